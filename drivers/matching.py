@@ -159,18 +159,21 @@ class CountingMatcher(Matcher):
     """For drives that have only one kind of reply, which they never send unasked.
 
     Replies still owed are counted and thrown away as they come. If one is owed, it may be lost or
-    late, so the request is sent twice: either way the second reply to arrive is fresh. If more are
-    owed and only some of them come, requests pause until the link falls quiet.
+    late, so the request is sent twice: either way the second reply to arrive is fresh. Unless a third
+    follows, one is owed again. It is given up only after `_CHECKS` such ticks in a row, when it would
+    have had to be the last reply of each that was late. If more are owed and only some of them come,
+    requests pause until the link falls quiet, and the first answer after that is not used.
     """
 
+    _CHECKS = 3
     _LONGEST_QUIET = 0.15
     _LOST_AFTER = 0.5
 
     def __init__(self, period: float, request: Callable[[], None]) -> None:
         super().__init__(period, request)
         self._stale = 0
-        self._fresh = 0
-        self._stale_heard = False
+        self._fresh = self._checks = 0
+        self._stale_heard = self._on_trial = False
         self._quiet = 1.5 * period
         self._quiet_at: float | None = None
 
@@ -193,15 +196,16 @@ class CountingMatcher(Matcher):
         if self._quiet_at is not None:
             if self._stale and now < self._quiet_at:
                 return
-            self._straggler_possible |= self._stale > 0
+            owed = self._stale
             self.forget()
-        if self._stale:
-            # A copy among the old replies would upset the count.
-            self._straggler_possible = True
+            self._stale, self._on_trial = min(owed, 1), owed > 1
+        elif self._stale:
             spacing = now - self._asked_at
             self._quiet = min(1.5 * max(spacing, self._period), self._LONGEST_QUIET)
             if spacing > self._LOST_AFTER:
                 self.forget()
+        # A copy among the old replies would upset the count.
+        self._straggler_possible |= self._stale > 0
         self._stale_heard = False
         self.asking = True
         self._asked_at = now
@@ -223,7 +227,13 @@ class CountingMatcher(Matcher):
         answer = super().close()
         if answer is None:
             self._stale += self._fresh
+            self._checks = 0
+        elif self._fresh > 0 and self._checks < self._CHECKS:
+            self._stale, self._stale_heard = self._fresh, False
+            self._checks += 1
         else:
+            self._checks = 0
             self._straggler_possible = self._fresh > 0
         self._fresh = 0
-        return answer
+        on_trial, self._on_trial = self._on_trial, False
+        return None if on_trial else answer

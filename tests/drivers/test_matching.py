@@ -1,7 +1,7 @@
 """The matchers against a wire on which every reply carries the tick of its request."""
 
 from collections import deque
-from itertools import chain, repeat
+from itertools import chain, combinations, product, repeat
 
 import pytest
 from hypothesis import given
@@ -74,6 +74,16 @@ def test_counting_holds_under_any_loss(script):
     answers = Wire(CountingMatcher, script).run(100)
     assert only_fresh(answers)
     assert answers[-1] is not None
+
+
+def test_counting_holds_under_every_three_losses_or_delays():
+    for places in combinations(range(9), 3):
+        for faults in product([(), (9,), (12,), (22,), (32,)], repeat=3):
+            script = [dict(zip(places, faults, strict=True)).get(place, HEALTHY) for place in range(9)]
+            assert only_fresh(Wire(CountingMatcher, [HEALTHY] * 3 + script).run(25)), script
+    for length in range(1, 5):
+        train = [(12,)] + [HEALTHY, (12,)] * length
+        assert only_fresh(Wire(CountingMatcher, [HEALTHY] * 3 + train).run(25))
 
 
 @pytest.mark.parametrize("kind", [BarrierMatcher, CountingMatcher])
