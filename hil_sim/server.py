@@ -20,6 +20,11 @@ from hil_sim.world import Setup, World
 
 _LONGEST_SLEEP = 0.005
 """Bounds the physics that must be caught up before a request can be answered."""
+_NAP = 100e-6
+"""A drive is always awake. A core that sleeps longer than this is powered down, or given to another
+virtual machine, and then wakes late or at the cost of the host's core."""
+_ALERT_FOR = 0.05
+"""Seconds after the host's last word."""
 _HOUSEKEEPING_PERIOD = 0.1
 _PRIORITY = 10
 
@@ -32,6 +37,9 @@ class Server:
         os.set_blocking(self._terminal, False)
         self._control = control
         self._adapter = slcan.Adapter(setup.options.rate) if setup.on_can else None
+        self._alert_until = 0.0
+        # On a single core the host is spinning, and each nap would interrupt it.
+        self._nap = _NAP if len(os.sched_getaffinity(0)) > 1 else _LONGEST_SLEEP
         self._taken: deque[bytes | Frame] = deque()
         self._world = World(setup, monotonic(), trace_memory, real_time=True)
         self._world.wire.at_host = self._write
@@ -43,10 +51,8 @@ class Server:
         everything, only_control = [self._terminal, control], [control]
         housekeeping = 0.0
         while True:
-            sleep = min(max(schedule.next_due() - monotonic(), 0.0), _LONGEST_SLEEP)
-            readable = select(
-                only_control if self._taken or world.wire.blocked else everything, (), (), sleep
-            )[0]
+            watched = only_control if self._taken or world.wire.blocked else everything
+            readable = self._wait(watched, min(schedule.next_due(), monotonic() + _LONGEST_SLEEP))
             schedule.run_to(monotonic())
             if self._terminal in readable:
                 self._read()
@@ -63,7 +69,16 @@ class Server:
                     gc.collect()
                 housekeeping = schedule.time + _HOUSEKEEPING_PERIOD
 
+    def _wait(self, watched: list[int], until: float) -> list[int]:
+        now = monotonic()
+        longest = self._nap if now < self._alert_until else _LONGEST_SLEEP
+        while True:
+            readable: list[int] = select(watched, (), (), min(max(until - now, 0.0), longest))[0]
+            if readable or (now := monotonic()) >= until:
+                return readable
+
     def _read(self) -> None:
+        self._alert_until = self._world.schedule.time + _ALERT_FOR
         try:
             data = os.read(self._terminal, 4096)
         except BlockingIOError:
