@@ -12,7 +12,7 @@ class Feedback:
     so a torque limit cannot wind it up.
     """
 
-    __slots__ = ("_damper", "_integral", "_spring", "observer", "rolloff")
+    __slots__ = ("_damper", "_integral", "_spring", "energy", "observer", "rolloff")
 
     def __init__(self, gains: Gains, observer: Observer, rolloff: Rolloff, *, integral: bool = True) -> None:
         self._spring = gains.bandwidth**2
@@ -20,17 +20,12 @@ class Feedback:
         self._integral = float(integral)
         self.observer = observer
         self.rolloff = rolloff
+        self.energy = 0.0
+        """The shaped energy at the last command."""
 
     def command(self) -> float:
         """The acceleration to ask for. Call it once after each update of the observer."""
         error = self.observer
-        return self.rolloff(
-            -self._spring * error.position
-            - self._damper * error.velocity
-            - self._integral * error.disturbance
-        )
-
-    def energy(self) -> float:
-        """The shaped energy per unit of inertia."""
-        error = self.observer
-        return 0.5 * (error.velocity * error.velocity + self._spring * error.position * error.position)
+        pull, velocity = self._spring * error.position, error.velocity
+        self.energy = 0.5 * (velocity * velocity + pull * error.position)
+        return self.rolloff.step(-pull - self._damper * velocity - self._integral * error.disturbance)

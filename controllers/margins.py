@@ -113,7 +113,7 @@ def _at_crossings(loops: Spectrum, level: Vector) -> Spectrum:
 
 
 def _step(gains: Gains, period: float, state_and_error: list[float]) -> list[float]:
-    observer, rolloff = Observer(gains.observer, gains.delay or 0.0), Rolloff(gains, period)
+    observer, rolloff = Observer(gains.observer, gains.delay or 0.0, period), Rolloff(gains, period)
     command, observer.position, observer.velocity, observer.disturbance, *rolloff.state, error = (
         state_and_error
     )

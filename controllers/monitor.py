@@ -39,13 +39,9 @@ class Monitored(Wrapper):
         self._energy = _EnergyCheck(self._mechanics, self._envelope.velocity)
 
     def __call__(self, measurement: Measurement) -> float:
-        law = self._law
-        torque = float(law(measurement))
-        self.reference = reference = law.reference
-        self.energy = energy = law.energy
-        self.done = law.done
+        torque = Wrapper.__call__(self, measurement)
         self._oscillation.check(measurement.time, torque)
-        self._energy.check(measurement, reference, energy)
+        self._energy.check(measurement, self.reference, self.energy)
         return torque
 
 
@@ -105,10 +101,10 @@ class _EnergyCheck:
         self._given = self._top = 0.0
 
     def check(self, measurement: Measurement, reference: float, storage: float) -> None:
-        mechanics, position = self._mechanics, measurement.position
-        elapsed, moved = measurement.time - self._time, position - self._position
-        aimed = abs(reference - self._reference)
-        self._time, self._position, self._reference = measurement.time, position, reference
+        mechanics, time, position = self._mechanics, measurement.time, measurement.position
+        elapsed, self._time = time - self._time, time
+        moved, self._position = position - self._position, position
+        aimed, self._reference = abs(reference - self._reference), reference
         if not elapsed > 0.0:
             if elapsed != 0.0:
                 self._stored = storage
@@ -119,9 +115,9 @@ class _EnergyCheck:
         given = self._given
         if given < 0.0:
             given *= _CREDIT_TIME / (_CREDIT_TIME + elapsed)
-        if moved:
+        if moved != 0.0:
             given += moved * (
-                mechanics.gain * measurement.torque - mechanics.conservative(position - moved / 2)
+                mechanics.gain * measurement.torque - mechanics.conservative(position - 0.5 * moved)
             )
         # What is no longer in the club's motion has gone to friction.
         kinetic = 0.5 * mechanics.inertia * measurement.velocity * measurement.velocity

@@ -2,37 +2,53 @@
 
 import math
 
+_JITTER = 0.1
+"""Steps within this share of the period use the period's gains."""
+
 
 class Observer:
     """Estimates for q'' = a(t − delay) + d, where the model gives a and the disturbance d varies slowly.
 
     The state is the one that a command given now will meet, `delay` ahead of the measurement.
-    All three poles of the estimation error are at −`rate`, whatever the time between measurements.
+    All three poles of the estimation error are at −`rate`, also when measurements are missing.
     """
 
-    __slots__ = ("_delay", "_rate", "disturbance", "position", "velocity")
+    __slots__ = ("_delay", "_longest", "_rate", "_shortest", "_usual", "disturbance", "position", "velocity")
 
-    def __init__(self, rate: float, delay: float, position: float = 0.0, velocity: float = 0.0) -> None:
+    def __init__(
+        self, rate: float, delay: float, period: float, position: float = 0.0, velocity: float = 0.0
+    ) -> None:
         self._rate = rate
         self._delay = delay
+        self._shortest, self._longest = (1.0 - _JITTER) * period, (1.0 + _JITTER) * period
+        self._usual = self._gains(period)
         self.position = position + delay * velocity
         self.velocity = velocity
         self.disturbance = 0.0
 
     def update(self, elapsed: float, measured: float, acceleration: float) -> None:
         """Advance by `elapsed` > 0 seconds, during which the model's `acceleration` was commanded."""
-        total = acceleration + self.disturbance
-        position = self.position + elapsed * (self.velocity + 0.5 * elapsed * total)
-        velocity = self.velocity + elapsed * total
-        delay = self._delay
+        if elapsed > self._shortest and elapsed < self._longest:
+            to_position, to_velocity, to_disturbance = self._usual
+        else:
+            to_position, to_velocity, to_disturbance = self._gains(elapsed)
+        total, delay = acceleration + self.disturbance, self._delay
+        gained = elapsed * total
+        position = self.position + elapsed * (self.velocity + 0.5 * gained)
+        velocity = self.velocity + gained
         surprise = measured - position + delay * (velocity - 0.5 * delay * total)
+        self.position = position + to_position * surprise
+        self.velocity = velocity + to_velocity * surprise
+        self.disturbance += to_disturbance * surprise
 
-        pole = math.exp(-self._rate * elapsed)
+    def _gains(self, elapsed: float) -> tuple[float, float, float]:
+        pole, delay = math.exp(-self._rate * elapsed), self._delay
         step = (1.0 - pole) / elapsed
-        to_disturbance = (1.0 - pole) * step * step * surprise
-        to_velocity = 1.5 * (1.0 - pole * pole) * step * surprise
-        to_position = (1.0 - pole * pole * pole) * surprise
+        to_disturbance = (1.0 - pole) * step * step
+        to_velocity = 1.5 * (1.0 - pole * pole) * step
         # These correct the state at the time of the measurement, so carry them forward as well.
-        self.position = position + to_position + delay * (to_velocity + 0.5 * delay * to_disturbance)
-        self.velocity = velocity + to_velocity + delay * to_disturbance
-        self.disturbance += to_disturbance
+        return (
+            1.0 - pole * pole * pole + delay * (to_velocity + 0.5 * delay * to_disturbance),
+            to_velocity + delay * to_disturbance,
+            to_disturbance,
+        )

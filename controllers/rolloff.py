@@ -22,12 +22,13 @@ class Rolloff:
         self.state = [0.0, output] * (2 if self._notch else 1)
         """The two trapezoidal integrators of each state-variable section."""
 
-    def __call__(self, value: float) -> float:
+    def step(self, value: float) -> float:
         state = self.state
         gain, scale = self._lowpass
-        band = scale * (state[0] + gain * (value - state[1]))
-        value = state[1] + gain * band
-        state[0], state[1] = 2.0 * band - state[0], 2.0 * value - state[1]
+        first, second = state[0], state[1]
+        band = scale * (first + gain * (value - second))
+        value = second + gain * band
+        state[0], state[1] = band + band - first, value + value - second
         if self._notch is None:
             return value
         gain, scale = self._notch

@@ -48,7 +48,7 @@ class Settling:
         """Learn the size of an encoder count, and for how long the club has been still."""
         step = abs(position - self._position)
         self._position = position
-        if 0.0 < step < (self._count or _COARSEST_COUNT):
+        if step > 0.0 and step < (self._count or _COARSEST_COUNT):
             self._count, self._near = step, max(_NEAR, 0.6 * step)
         if abs(position - self._anchor) > _PLAY:
             self._anchor, self._still = position, 0.0

@@ -107,7 +107,7 @@ class SwingUp(Law):
         else:
             self.energy = energy - self._hanging
             load_torque = self._lower(position, velocity)
-        return self._limited(self._rolloff(self._limited(load_torque / self.mechanics.gain)))
+        return self._limited(self._rolloff.step(self._limited(load_torque / self.mechanics.gain)))
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -126,7 +126,9 @@ class SwingUp(Law):
         if math.isnan(elapsed):
             gains = replace(default_gains(), notch=self.gains.notch)
             delay = mechanics.delay if self.gains.delay is None else self.gains.delay
-            self._observer = Observer(gains.observer, delay, measurement.position, measurement.velocity)
+            self._observer = Observer(
+                gains.observer, delay, self._period, measurement.position, measurement.velocity
+            )
             self._rolloff = Rolloff(gains, self._period, measurement.torque)
             return 0.0
         if elapsed > 0.0:

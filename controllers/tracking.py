@@ -50,7 +50,11 @@ class Tracking(Law):
         self._path = self.trajectory.starting_from(measurement.position, measurement.velocity)
         position, velocity, _ = self._path(0.0)
         observer = Observer(
-            self.gains.observer, self._delay, measurement.position - position, measurement.velocity - velocity
+            self.gains.observer,
+            self._delay,
+            self._period,
+            measurement.position - position,
+            measurement.velocity - velocity,
         )
         position, velocity, acceleration = self._path(self._lead)
         self._fed = self._feedforward(position + observer.position, velocity, acceleration)
@@ -66,36 +70,42 @@ class Tracking(Law):
     def __call__(self, measurement: Measurement) -> float:
         if not self._engaged:
             self._engage(measurement)
-        mechanics, gains, feedback = self.mechanics, self.gains, self._feedback
+        mechanics, feedback, path = self.mechanics, self._feedback, self._path
         inertia, observer, lead = mechanics.inertia, feedback.observer, self._lead
         time = measurement.time - self._began
         elapsed, self._time = time - self._time, time
 
-        position, velocity, acceleration = self._path(time + lead)
-        self.reference = reference = position - lead * (velocity - 0.5 * lead * acceleration)
-        self.reference_velocity = velocity - lead * acceleration
+        position, velocity, acceleration = path.__call__(time + lead)
+        self.reference_velocity = speed = velocity - lead * acceleration
+        self.reference = reference = position - 0.5 * lead * (velocity + speed)
         feedforward = self._feedforward(position + observer.position, velocity, acceleration)
-        if self._compliance:
-            # Taken slowly, the disturbance adds no fast loop through the belt.
-            self._load += min(1.0, gains.bandwidth * elapsed) * (self.disturbance - self._load)
-            in_belt = feedforward - gains.motor_share * inertia * acceleration - self._load
-            self.stretch = self._compliance * in_belt
-        error = measurement.position - self.stretch - reference
+        error = measurement.position - reference
+        if self._compliance != 0.0:
+            error -= self._stretched(feedforward, acceleration, elapsed)
 
         if elapsed > 0.0:
             # Through missed ticks the torque stood still while the feedforward should have moved on.
-            missed = 0.5 - 0.5 * self._period / elapsed
-            expected = self._fed + missed * (feedforward - self._fed)
+            fed = self._fed
+            expected = fed + (0.5 - 0.5 * self._period / elapsed) * (feedforward - fed)
             effort = (mechanics.gain * measurement.torque - expected) / inertia
             if self._integral:
                 self._settling.watch(measurement.position, elapsed)
-                if time >= self._path.duration:
+                if time >= path.duration:
                     error = self._settling.seen_error(error, elapsed)
             observer.update(elapsed, error, effort)
         self._fed = feedforward
+        command = feedback.command()
         self.disturbance = inertia * observer.disturbance
-        self.energy = inertia * feedback.energy()
-        return (feedforward + inertia * feedback.command()) / mechanics.gain
+        self.energy = inertia * feedback.energy
+        return (feedforward + inertia * command) / mechanics.gain
+
+    def _stretched(self, feedforward: float, acceleration: float, elapsed: float) -> float:
+        # Taken slowly, the disturbance adds no fast loop through the belt.
+        share = self.gains.bandwidth * elapsed
+        self._load += (share if share < 1.0 else 1.0) * (self.disturbance - self._load)
+        in_belt = feedforward - self.gains.motor_share * self.mechanics.inertia * acceleration - self._load
+        self.stretch = self._compliance * in_belt
+        return self.stretch
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -108,8 +118,8 @@ class Tracking(Law):
     def _feedforward(self, position: float, velocity: float, acceleration: float) -> float:
         """N·m on the club. Friction follows the reference's speed: fed the measured one, it adds energy."""
         mechanics = self.mechanics
-        inertial = mechanics.inertia * acceleration
-        return inertial + mechanics.conservative(position) + mechanics.friction(position, velocity)
+        torque = mechanics.inertia * acceleration + mechanics.conservative(position)
+        return torque if velocity == 0.0 else torque + mechanics.friction(position, velocity)
 
 
 class PD(Tracking):

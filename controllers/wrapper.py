@@ -18,7 +18,8 @@ class Wrapper(Law):
 
     def __call__(self, measurement: Measurement) -> float:
         law = self._law
-        torque = float(law(measurement))
+        # Named outright, the method is called without a detour through the interpreter's C code.
+        torque = float(law.__call__(measurement))
         self.reference = law.reference
         self.energy = law.energy
         self.done = law.done
@@ -31,6 +32,6 @@ class Wrapper(Law):
         return self._law.describe()
 
     def _show(self) -> None:
-        law = self._law
-        self.reference, self.energy, self.done = law.reference, law.energy, law.done
-        self.signals = law.signals
+        """Outside a tick, in which a further call would count."""
+        for name in ("reference", "energy", "done", "signals"):
+            setattr(self, name, getattr(self._law, name))

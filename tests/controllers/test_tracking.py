@@ -111,9 +111,9 @@ def test_each_part_of_the_feedforward_improves_on_pd(simulate, robot, envelope):
 
 
 def test_observer_sees_through_a_delay_at_uneven_steps():
-    observer, time, generator = Observer(50.0, 0.004), 0.0, random.Random(1)
+    observer, time, generator = Observer(50.0, 0.004, 0.001), 0.0, random.Random(1)
     while time < 1.0:
-        elapsed = generator.choice([0.001, 0.001, 0.003, 0.02])
+        elapsed = generator.choice([0.00093, 0.001, 0.00108, 0.003, 0.02])
         time += elapsed
         observer.update(elapsed, 1.5 * time**2, 1.0)
     ahead = time + 0.004
