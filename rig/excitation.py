@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from controllers.law import Law, Measurement
 from rig.safety.brake import Brake
 from rig.safety.filter import Bounds
-from rig.safety.motion import SLOW_LAG
+from rig.safety.motion import SlowSpeed
 from rig.settings import Table
 
 Positive = Annotated[float, Field(gt=0)]
@@ -100,21 +100,21 @@ class EasedExcitationLaw(ExcitationLaw):
         self._brake = Brake(0.0, 0.0, bounds)
         self._scale = 1.0
         self._outward = 0.0
-        self._time = self._between = self._slow_velocity = 0.0
+        self._time = 0.0
+        self._slow = SlowSpeed(0.0)
 
     def __call__(self, measurement: Measurement) -> float:
         bounds, velocity = self._bounds, measurement.velocity
         elapsed, self._time = measurement.time - self._time, measurement.time
-        share = elapsed / (SLOW_LAG + elapsed)
-        self._between += (velocity - self._between) * share
-        self._slow_velocity += (self._between - self._slow_velocity) * share
+        self._slow.update(velocity, elapsed)
+        slow_velocity = self._slow.value
         if not self._outward:
             reach = measurement.position + math.copysign(bounds.stopping_distance(velocity), velocity)
             near = not self._SHARE * bounds.low < reach < self._SHARE * bounds.high
             if (near and reach * velocity > 0) or abs(velocity) > self._SHARE * bounds.velocity:
-                self._outward = self._slow_velocity
+                self._outward = slow_velocity
                 self._scale *= self._RETREAT if self._outward * velocity > 0.01 else 1.0
-        if self._outward * self._slow_velocity > 0:
-            return self._brake.torque(self._slow_velocity)
+        if self._outward * slow_velocity > 0:
+            return self._brake.torque(slow_velocity)
         self._outward = 0.0
         return self._scale * self._excitation.torque(measurement.time)

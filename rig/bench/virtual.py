@@ -18,7 +18,7 @@ class VirtualLoop:
     def __init__(self, config: BenchConfig, link: Link, advance_to: Callable[[float], None]) -> None:
         self.channel = Channel()
         self._advance_to = advance_to
-        self._engine = Engine(config, lambda: link, self._pace, self.channel, supervised=False)
+        self._engine = Engine(config, lambda: link, self._pace, self.channel, real_time=False)
         self._tend: Callable[[], None] | None = None
         self._ticks = 0
 

@@ -5,7 +5,7 @@ Nothing is locked, so neither side ever waits for the other.
 
 import mmap
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable
 
 from rig.safety.state import STOP_MESSAGES, State
 
@@ -35,6 +35,9 @@ WRITTEN, READ, LOOP_PULSE, SUPERVISOR_PULSE, STOP, CUT, STATE, IN_LAW, DISARMING
 _HEADER = 128
 SIZE = _HEADER + (8 << 20)
 
+pack_columns = struct.Struct(f"<{len(COLUMNS)}d").pack
+"""A sample is these bytes, and those of the law's signals."""
+
 
 class Channel:
     def __init__(self, descriptor: int = -1) -> None:
@@ -49,23 +52,35 @@ class Channel:
             self._memory[offset] = 0
 
     def set_width(self, columns: int) -> None:
-        self._row = struct.Struct(f"<{columns}d")
-        self.capacity = (SIZE - _HEADER) // self._row.size
+        self._size = 8 * columns
+        self.capacity = (SIZE - _HEADER) // self._size
 
-    def put(self, row: Sequence[float]) -> int:
-        """Add a sample unless the ring is full. Returns how many are waiting."""
-        words = self.words
-        written = words[WRITTEN]
-        waiting = written - words[READ]
-        if waiting < self.capacity:
-            self._row.pack_into(self._memory, _HEADER + written % self.capacity * self._row.size, *row)
-            words[WRITTEN] = written + 1
-        return waiting
+    def writer(self) -> Callable[[bytes], None]:
+        """For the loop, once per run: a function that adds a sample unless the ring is full."""
+        words, memory, size, capacity = self.words, self._memory, self._size, self.capacity
+        written = full_at = words[WRITTEN]
+
+        def put(sample: bytes) -> None:
+            nonlocal written, full_at
+            if written == full_at:
+                full_at = words[READ] + capacity
+                if written == full_at:
+                    return
+            start = _HEADER + written % capacity * size
+            memory[start : start + size] = sample
+            words[WRITTEN] = written = written + 1
+
+        return put
+
+    @property
+    def backlog(self) -> int:
+        """How many samples wait for the disk."""
+        return self.words[WRITTEN] - self.words[READ]
 
     def waiting(self) -> tuple[int, int, bytes]:
         """First and last-plus-one index of the samples not yet released, and their bytes."""
         first, end = self.words[READ], self.words[WRITTEN]
-        size = self._row.size
+        size = self._size
         start = first % self.capacity
         straight = min(end - first, self.capacity - start)
         head = self._memory[_HEADER + start * size : _HEADER + (start + straight) * size]

@@ -13,9 +13,11 @@ from rig.errors import BenchError, InputError
 from rig.loop import arming
 from rig.loop.axis import Axis
 from rig.loop.channel import COLUMNS, CUT, DISARMING, LOOP_PULSE, Channel
+from rig.loop.laws import law_failure
 from rig.loop.pacing import Pace
+from rig.loop.phase import interruptions, quietest_phase
 from rig.loop.survey import Survey, survey
-from rig.loop.ticks import Ticks, law_failure
+from rig.loop.ticks import Ticks
 from rig.safety.motion import STILL
 from rig.safety.state import STOP_MESSAGES, Ending, State, after
 
@@ -26,7 +28,7 @@ _SILENT = "The drive does not answer position requests. Check its power, the cab
 
 
 class Engine:
-    """The same object serves real and virtual time; only `link` and `pace` differ."""
+    """The same object serves real and virtual time. Only in real time does it have a supervisor."""
 
     def __init__(
         self,
@@ -34,13 +36,13 @@ class Engine:
         open_link: Callable[[], Link],
         pace: Pace,
         channel: Channel,
-        supervised: bool,
+        real_time: bool,
     ) -> None:
         self._config = config
         self._open_link = open_link
         self._pace = pace
         self._channel = channel
-        self._supervised = supervised
+        self._real_time = real_time
         self._link: Link | None = None
         self._load = 0.0
 
@@ -64,7 +66,7 @@ class Engine:
             raise
         self._round_trip = round_trip
         self._axis = Axis(self._driver, config.axis)
-        self._ticks = Ticks(config, self._axis, link, self._pace, self._channel, self._supervised)
+        self._ticks = Ticks(config, self._axis, link, self._pace, self._channel, self._real_time)
         self._ticks.load = self._load
         self._link = link
         return link
@@ -84,7 +86,7 @@ class Engine:
 
     async def survey(self, examine: bool) -> Survey:
         self.disconnect()
-        return await survey(self._config, self._open_link, self._pace, examine)
+        return await survey(self._config, self._open_link, self._pace, self._phase, examine)
 
     async def inspect(self, afresh: bool) -> dict[str, Any]:
         """Refuse to go on unless drive and club are fit to be armed. Returns facts for the run's metadata."""
@@ -135,12 +137,16 @@ class Engine:
         """Arm, run and leave the drive idle, whatever happens."""
         link = await self.connect()
         channel = self._channel
-        channel.set_width(len(COLUMNS) + len(law.signals))
+        signals = tuple(law.signals)
+        channel.set_width(len(COLUMNS) + len(signals))
         seen, _ = await self._state()
         try:
             law.start(seen, 1 / self._config.loop.rate)
         except Exception as error:
             raise InputError(f"The run did not start. {law_failure(error).message}") from error
+        if tuple(law.signals) != signals:
+            raise InputError("The run did not start. The law changed its `signals`: set them before `start`.")
+        phase = self._phase()
         self._heed_stop()
         channel.state = after(channel.state, "arm")
         ending = Ending("crashed", "The loop failed.")
@@ -148,7 +154,7 @@ class Engine:
             await self._driver.enable()
             seen, seen_at = await self._state()
             channel.state = after(channel.state, "start")
-            ending = await self._ticks.run(law, duration, seen, seen_at)
+            ending = await self._ticks.run(law, duration, seen, seen_at, phase)
         except DriverError as error:
             ending = Ending(error.cause, str(error), 0)
         finally:
@@ -205,6 +211,9 @@ class Engine:
         await self._pace(began + _SPEED_WINDOW)
         position, time = await self._position()
         return Measurement(0.0, position, (position - before) / (time - began), 0.0), time
+
+    def _phase(self) -> float | None:
+        return quietest_phase(interruptions(), 1 / self._config.loop.rate) if self._real_time else None
 
     def _heed_stop(self) -> None:
         if cause := self._channel.stop_cause:

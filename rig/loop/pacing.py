@@ -7,20 +7,30 @@ from time import monotonic
 
 Pace = Callable[[float], Awaitable[None]]
 
-_LAST_STRETCH = 60e-6
+_LAST_STRETCH = 150e-6
 """Longer than one pass of the event loop."""
+_PASS_EVERY = 0.01
 _WAKE_EARLY = 100e-6
 
 
-async def precise(deadline: float) -> None:
-    """Give the event loop one pass, then spin. A core that never idles never wakes late.
+def precise() -> Pace:
+    """Spin, because a core that never idles never wakes late.
 
-    More passes would only push the tick's own code out of the processor's caches.
+    The event loop gets a pass only now and then: each pushes the tick's code out of the processor's caches.
     """
-    if monotonic() < deadline - _LAST_STRETCH:
-        await asyncio.sleep(0)
-    while monotonic() < deadline:
-        pass
+    passed = 0.0
+
+    async def pace(deadline: float) -> None:
+        nonlocal passed
+        now = monotonic()
+        # Ticks that leave no time for a pass must not keep it off for good.
+        if now - passed > (_PASS_EVERY if now < deadline - _LAST_STRETCH else 10 * _PASS_EVERY):
+            passed = now
+            await asyncio.sleep(0)
+        while monotonic() < deadline:
+            pass
+
+    return pace
 
 
 async def economical(deadline: float) -> None:

@@ -38,7 +38,7 @@ class _Server:
         self._connection = connection
         self._channel = channel
         spin = config.loop.pacing == "precise"
-        pace = pacing.precise if spin else pacing.economical
+        pace = pacing.precise() if spin else pacing.economical
         self._engine = Engine(config, lambda: open_link(config.drive, spin=spin), pace, channel, True)
         self._granted = claim_priority(spin)
         self._journal: Journal | None = None

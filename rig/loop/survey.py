@@ -10,6 +10,7 @@ from drivers.interface import Driver, DriverError, DriveStatus, Link
 from rig.bench.config import BenchConfig
 from rig.loop import arming
 from rig.loop.pacing import Pace
+from rig.loop.phase import first_deadline
 
 _TIMING_DURATION = 1.0
 
@@ -30,7 +31,13 @@ class Survey:
     granted: list[str] = field(default_factory=list)
 
 
-async def survey(config: BenchConfig, open_link: Callable[[], Link], pace: Pace, examine: bool) -> Survey:
+async def survey(
+    config: BenchConfig,
+    open_link: Callable[[], Link],
+    pace: Pace,
+    phase: Callable[[], float | None],
+    examine: bool,
+) -> Survey:
     """Without `examine` the drive's status is not asked for, because a watchdog test may enable it."""
     found = Survey()
     period = 1 / config.loop.rate
@@ -45,7 +52,7 @@ async def survey(config: BenchConfig, open_link: Callable[[], Link], pace: Pace,
             if found.round_trip is None:
                 return found
             if not arming.latency_objection(found.round_trip, config.loop.rate):
-                await _time_ticks(driver, link, pace, period, found)
+                await _time_ticks(driver, link, pace, period, phase(), found)
             # On a wire that is too slow, a drive that is fine may seem not to respond.
             if examine and not arming.wire_objection(config.drive, kind.bits_per_tick, config.loop.rate):
                 found.status = await driver.status()
@@ -55,9 +62,11 @@ async def survey(config: BenchConfig, open_link: Callable[[], Link], pace: Pace,
     return found
 
 
-async def _time_ticks(driver: Driver, link: Link, pace: Pace, period: float, found: Survey) -> None:
+async def _time_ticks(
+    driver: Driver, link: Link, pace: Pace, period: float, phase: float | None, found: Survey
+) -> None:
     """Pace and ask as a run does."""
-    origin = link.now() + period
+    origin = first_deadline(link.now(), period, phase)
     ticks = round(_TIMING_DURATION / period)
     for tick in range(ticks):
         deadline = origin + tick * period

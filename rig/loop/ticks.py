@@ -1,26 +1,23 @@
 """The ticks of one run: measure, torque law, safety, command, record."""
 
-import traceback
 from dataclasses import replace
 from math import nan
-from operator import attrgetter
 
-from controllers.law import Law, LawAbortError, Measurement
+from controllers.law import Law, Measurement
 from drivers.interface import DriverError, Link
 from rig.bench.config import BenchConfig
 from rig.loop.arming import REPLY_SHARE
 from rig.loop.axis import Axis
-from rig.loop.channel import CUT, IN_LAW, LOOP_PULSE, STOP, SUPERVISOR_PULSE, Channel
+from rig.loop.channel import CUT, IN_LAW, LOOP_PULSE, STOP, Channel, pack_columns
+from rig.loop.laws import blank_signals, law_failure, signal_reader
+from rig.loop.lookout import Lookout
 from rig.loop.pacing import Pace
+from rig.loop.phase import first_deadline
 from rig.loop.probe import EffortProbe, Probe
 from rig.safety.brake import Brake, hangs
 from rig.safety.filter import heated, limited, violation
 from rig.safety.motion import Motion
 from rig.safety.state import COMPLETED, STOP_MESSAGES, Ending, after
-
-SUPERVISOR_TIMEOUT = 1.0
-LONGEST_BACKLOG = 5.0
-"""Seconds of samples that may wait for the disk."""
 
 _LONG_GAP = 0.01
 _MOST_GAPS = 40
@@ -33,17 +30,6 @@ _OVERRUN = Ending(
     "The loop keeps falling far behind its rate. Make the torque law faster, relieve the computer, "
     "or lower loop.rate.",
 )
-_SUPERVISOR_SILENT = Ending("supervisor_hung", "The supervising process stopped responding.")
-_DISK_STALLED = Ending("disk_stalled", "The disk stopped taking samples. Record to a faster, local disk.")
-
-
-def law_failure(error: BaseException) -> Ending:
-    if isinstance(error, LawAbortError):
-        return Ending(error.cause, str(error))
-    # Without source lines: looking them up would read the disk while the club moves.
-    frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
-    place = f"{frame.f_code.co_name}, line {line}"
-    return Ending("law_error", f"The torque law raised {type(error).__name__}: {error} (in {place}).")
 
 
 class Ticks:
@@ -62,34 +48,31 @@ class Ticks:
         """Mean square torque; it outlasts a run, as a motor's heat does."""
         self._heated_at = link.now()
 
-    async def run(self, law: Law, duration: float, seen: Measurement, seen_at: float) -> Ending:
+    async def run(
+        self, law: Law, duration: float, seen: Measurement, seen_at: float, phase: float | None
+    ) -> Ending:
         """`seen` is the club's state at `seen_at` on the link's clock."""
         config, channel = self._config, self._channel
         bounds = config.bounds()
         period, rate = bounds.period, config.loop.rate
-        now, pace, words, put = self._link.now, self._pace, channel.words, channel.put
+        now, pace, words, put = self._link.now, self._pace, channel.words, channel.writer()
         axis = self._axis.serving(law) if isinstance(law, EffortProbe) else self._axis
         measure, command = axis.measure, axis.command
         unbraked = isinstance(law, Probe)
         motion = Motion(seen.position, seen.velocity, bounds, config.axis.breakaway_bound)
-        signals = law.signals
-        blank = (nan,) * len(signals)
-        # The first name is given twice, so that a single signal comes as a tuple too.
-        holder, read_signals = law.holder_of_signals(), attrgetter(*signals, *signals[:1] or ["done"])
+        torque_of, read_signals, blank = law.__call__, signal_reader(law), blank_signals(law)
         last_tick = round(duration * rate)
         most_silence = max(2, round(config.loop.link_timeout * rate))
         long_gap = max(_LONG_GAP, 3.5 * period)
-        most_backlog = min(LONGEST_BACKLOG * rate, channel.capacity // 2)
-        # Counted in ticks, and a long gap only in part: a stall of the machine is not the supervisor's fault.
-        most_unwatched = SUPERVISOR_TIMEOUT * rate if self._supervised else float("inf")
+        lookout = Lookout(channel, rate, self._supervised)
 
         ending: Ending | None = None  # set: braking
         cut: Ending | None = None  # set: link or encoder cannot be trusted to brake with
         brake: Brake | None = None
-        tick = due = silence = unwatched = pulse = backlog = gaps = 0
+        tick = due = silence = next_look = gaps = 0
         done = False
         torque = recording_cost = work = 0.0
-        origin = now() + period
+        origin = first_deadline(now(), period, phase)
         previous = seen_at - origin
         self.load = heated(self.load, 0.0, origin - self._heated_at, bounds)
 
@@ -100,9 +83,7 @@ class Ticks:
             lateness = started - deadline
             words[LOOP_PULSE] += 1
             if lateness > 0.5 * period:
-                skipped = int(lateness * rate + 0.5)
-                tick += skipped
-                unwatched += min(skipped, round(long_gap * rate))
+                tick += int(lateness * rate + 0.5)
                 continue
 
             try:
@@ -114,24 +95,19 @@ class Ticks:
             time = started + 0.5 * round_trip - origin
 
             if ending is None:
-                if words[SUPERVISOR_PULSE] != pulse:
-                    pulse, unwatched = words[SUPERVISOR_PULSE], 0
-                unwatched += 1
                 if words[STOP]:
                     cause = channel.stop_cause or "stopped"
                     ending = Ending(cause, STOP_MESSAGES[cause])
-                elif unwatched > most_unwatched:
-                    ending = _SUPERVISOR_SILENT
-                elif backlog > most_backlog:
-                    ending = _DISK_STALLED
                 elif tick >= last_tick or done:
                     ending, due = COMPLETED, min(tick, last_tick)
+                elif tick >= next_look:
+                    ending, next_look = lookout.look(), tick + lookout.interval
 
-            request = torque
-            position = velocity = measured = reference = energy = nan
-            extra = blank
+            request, signals = torque, blank
+            reference = energy = nan
             # A reply that took longer than a tick was taken at no known time.
             if reading is None or round_trip > period:
+                position = velocity = measured = nan
                 silence += 1
                 if silence >= most_silence and cut is None:
                     cut = Ending(
@@ -142,21 +118,24 @@ class Ticks:
             else:
                 silence = 0
                 position, measured = reading
-                cut = motion.update(position, time - previous, torque)
-                self.load = heated(self.load, torque, time - previous, bounds)
-                gaps = gaps + (_SLOW_LAW if work > long_gap else 1) if time - previous > long_gap else 0
-                if gaps >= _MOST_GAPS and ending is None:
-                    ending = _OVERRUN
-                previous = time
+                elapsed, previous = time - previous, time
+                cut = motion.update(position, elapsed, torque)
+                self.load = heated(self.load, torque, elapsed, bounds)
+                if elapsed > long_gap:
+                    gaps += _SLOW_LAW if work > long_gap else 1
+                    if gaps >= _MOST_GAPS and ending is None:
+                        ending = _OVERRUN
+                else:
+                    gaps = 0
                 velocity = motion.velocity
                 if ending is None and cut is None:
-                    seen.time, seen.position, seen.velocity, seen.torque = time, position, velocity, torque
+                    seen.time, seen.torque = time, torque
+                    seen.position, seen.velocity = position, velocity
                     words[IN_LAW] = 1
                     try:
-                        request = float(law(seen))
+                        request = float(torque_of(seen))
                         reference, energy, done = float(law.reference), float(law.energy), bool(law.done)
-                        if signals:
-                            extra = tuple(map(float, read_signals(holder)[:-1]))
+                        signals = read_signals()
                         ending = violation(request, position, velocity, self.load, bounds)
                     except (Exception, SystemExit) as error:
                         ending = law_failure(error)
@@ -167,12 +146,12 @@ class Ticks:
                         channel.state = after(channel.state, "stop")
                         if torque * velocity > 0:
                             torque = 0.0  # the slew limit must not keep the motor driving
-                    request = brake.torque(motion.slow_velocity)
-                    cut = cut or brake.failure(motion.slow_velocity)
+                    request = brake.torque(motion.slow.value)
+                    cut = cut or brake.failure(motion.slow.value)
 
             over = cut is not None or (
                 brake is not None
-                and (words[CUT] or unbraked or brake.finished(time, motion.position, motion.slow_velocity))
+                and (words[CUT] or unbraked or brake.finished(time, motion.position, motion.slow.value))
             )
             torque = 0.0 if over else limited(request, torque, bounds)
             decided = now()
@@ -187,10 +166,11 @@ class Ticks:
             if ending is not COMPLETED:
                 commanded = now()
                 work = decided - answered + recording_cost
-                backlog = put(
-                    (tick, time, position, velocity, sent, reference, energy, measured, lateness,
-                     round_trip, work, silence > 0, torque != request, ending is not None, *extra)
+                columns = pack_columns(
+                    tick, time, position, velocity, sent, reference, energy, measured, lateness,
+                    round_trip, work, silence > 0, torque != request, ending is not None,
                 )  # fmt: skip
+                put(columns + signals)
                 recording_cost = now() - commanded
                 due = tick + 1
             if over:

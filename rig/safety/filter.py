@@ -1,7 +1,7 @@
 """The safety filter: pure functions that every torque passes."""
 
-from dataclasses import dataclass
-from math import inf, isfinite
+from dataclasses import dataclass, field
+from math import copysign, isfinite
 
 from rig.safety.state import Ending
 
@@ -26,6 +26,11 @@ class Bounds:
     inertia: float
     gear_ratio: float
     period: float
+    longest_stop: float = field(init=False)
+    """The stopping distance at the speed limit."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "longest_stop", self.stopping_distance(self.velocity))
 
     def stopping_distance(self, velocity: float) -> float:
         """Radians that the brake needs, without help from gravity or friction."""
@@ -61,16 +66,15 @@ def heated(load: float, torque: float, elapsed: float, bounds: Bounds) -> float:
 
 def violation(request: float, position: float, velocity: float, load: float, bounds: Bounds) -> Ending | None:
     """The reason to stop the run, if any. Written so that a NaN fails each test."""
-    if not -inf < request < inf:
+    if not isfinite(request):
         return Ending("non_finite_torque", f"The torque law returned {request}. Mend the law.")
     if not abs(velocity) <= bounds.velocity:
         return Ending(
             "velocity_limit",
             f"The club reached {velocity:.2f} rad/s, above limits.velocity. Use less torque.",
         )
-    reach = bounds.stopping_distance(velocity)
-    rest = position + reach if velocity > 0 else position - reach
-    if not (bounds.low <= rest <= bounds.high and bounds.low <= position <= bounds.high):
+    far = position - bounds.longest_stop >= bounds.low and position + bounds.longest_stop <= bounds.high
+    if not (far or _can_stop(position, velocity, bounds)):
         return Ending(
             "position_limit",
             f"At {position:.2f} rad and {velocity:.2f} rad/s the club had to brake to stay within "
@@ -83,3 +87,8 @@ def violation(request: float, position: float, velocity: float, load: float, bou
             "for too long. Let the motor cool.",
         )
     return None
+
+
+def _can_stop(position: float, velocity: float, bounds: Bounds) -> bool:
+    rest = position + copysign(bounds.stopping_distance(velocity), velocity)
+    return bounds.low <= rest <= bounds.high and bounds.low <= position <= bounds.high

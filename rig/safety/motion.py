@@ -27,15 +27,30 @@ ENERGY_MARGIN_PER_INERTIA = 1.5
 PUSH_MEMORY = 2.0
 
 
+class SlowSpeed:
+    """The speed to brake on."""
+
+    __slots__ = ("_between", "value")
+
+    def __init__(self, velocity: float) -> None:
+        self.value = self._between = velocity
+
+    def update(self, velocity: float, elapsed: float) -> None:
+        share = elapsed / (SLOW_LAG + elapsed)
+        self._between = between = self._between + (velocity - self._between) * share
+        self.value = self.value + (between - self.value) * share
+
+
 class Motion:
     """Follows the measured position. `update` returns an ending once it cannot be the club's."""
 
     def __init__(self, position: float, velocity: float, bounds: Bounds, breakaway: float) -> None:
         """`breakaway` is an upper bound on dry friction, as motor torque."""
         self.position = position
-        self.velocity = self.slow_velocity = self._between = velocity
+        self.velocity = velocity
+        self.slow = SlowSpeed(velocity)
         self._bounds = bounds
-        self._breakaway = breakaway
+        self._friction_band = 2.0 * breakaway
         self._unchanged = self._speed_before = 0.0
         self._anchor = position
         self._still, self._strained = ARRIVAL, 0.0
@@ -44,19 +59,20 @@ class Motion:
 
     def update(self, position: float, elapsed: float, torque: float) -> Ending | None:
         """Take a position measured `elapsed` seconds after the last, with `torque` sent in between."""
-        moved = position - self.position
-        tolerance = JUMP + (abs(self.velocity) + 0.5 * PLAUSIBLE_ACCELERATION * elapsed) * elapsed
-        if not abs(moved - self.velocity * elapsed) <= tolerance:
+        velocity, moved = self.velocity, position - self.position
+        surprise = moved - velocity * elapsed
+        excess = abs(surprise) - JUMP
+        if not (
+            excess <= 0.0 or excess <= (abs(velocity) + 0.5 * PLAUSIBLE_ACCELERATION * elapsed) * elapsed
+        ):
             return Ending(
                 "encoder_jump",
                 f"The position jumped by {moved:.3f} rad in {elapsed * 1e3:.1f} ms. "
                 "Check the encoder, its cable and its zero.",
             )
         self.position = position
-        self.velocity += (moved - self.velocity * elapsed) / (FAST_LAG + elapsed)
-        share = elapsed / (SLOW_LAG + elapsed)
-        self._between += (self.velocity - self._between) * share
-        self.slow_velocity += (self._between - self.slow_velocity) * share
+        self.velocity = velocity = velocity + surprise / (FAST_LAG + elapsed)
+        self.slow.update(velocity, elapsed)
         if self._stalled(moved, elapsed, torque):
             return Ending(
                 "stalled",
@@ -72,7 +88,7 @@ class Motion:
         return None
 
     def _stalled(self, moved: float, elapsed: float, torque: float) -> bool:
-        if moved:
+        if moved != 0.0:
             self._unchanged, self._speed_before = 0.0, abs(self.velocity)
         else:
             self._unchanged += elapsed
@@ -82,33 +98,37 @@ class Motion:
             self._anchor, self._arrival_torque = self.position, torque
             self._still = self._strained = 0.0
         self._still += elapsed
-        arriving = self._still < ARRIVAL
-        lag = ARRIVAL / 3 if arriving else TORQUE_LAG
-        slow = self._slow_torque = self._slow_torque + (torque - self._slow_torque) * elapsed / (
-            lag + elapsed
-        )
-        if arriving or slow < self._least_torque:
-            self._least_torque = slow
-        if arriving or slow > self._most_torque:
-            self._most_torque = slow
+        slow = self._slow_torque
+        if self._still < ARRIVAL:
+            slow += (torque - slow) * elapsed / (ARRIVAL / 3.0 + elapsed)
+            self._least_torque = self._most_torque = slow
+        else:
+            slow += (torque - slow) * elapsed / (TORQUE_LAG + elapsed)
+            if slow < self._least_torque:
+                self._least_torque = slow
+            elif slow > self._most_torque:
+                self._most_torque = slow
+        self._slow_torque = slow
         span = self._most_torque - self._least_torque
         # A controller that has lost its encoder can be at the limit before the arrival is over.
         if abs(torque) >= self._bounds.torque:
             span = max(span, abs(torque - self._arrival_torque))
-        self._strained = self._strained + elapsed if span > 2 * self._breakaway else 0.0
-        return self._strained > STRAIN
+        if span > self._friction_band:
+            self._strained += elapsed
+            return self._strained > STRAIN
+        self._strained = 0.0
+        return False
 
     def _overdrawn(self, moved: float, elapsed: float, torque: float) -> bool:
         # A passive club gives back no more than it was given, nor more than its present state can hold.
         reserve = self._reserve + torque * self._bounds.gear_ratio * moved
-        if reserve < 0:
-            reserve *= PUSH_MEMORY / (PUSH_MEMORY + elapsed)
-        else:
-            most = self._most_energy()
-            reserve = reserve if reserve < most else most
-        self._reserve = reserve
-        return reserve < -ENERGY_MARGIN_PER_INERTIA * self._bounds.inertia
+        if reserve < 0.0:
+            self._reserve = reserve = reserve * (PUSH_MEMORY / (PUSH_MEMORY + elapsed))
+            return reserve < -ENERGY_MARGIN_PER_INERTIA * self._bounds.inertia
+        most = self._most_energy()
+        self._reserve = reserve if reserve < most else most
+        return False
 
     def _most_energy(self) -> float:
-        height = 1 - cos(self.position)
-        return self._bounds.inertia * (self.velocity * self.velocity + GRAVITY_PER_INERTIA * height)
+        velocity = self.velocity
+        return self._bounds.inertia * (velocity * velocity + GRAVITY_PER_INERTIA * (1.0 - cos(self.position)))

@@ -165,6 +165,36 @@ def test_law_that_returns_no_number_is_a_fault(open_sim, result):
         assert cause_of(bench, lambda _: result) == "law_error"
 
 
+@pytest.mark.parametrize("names", [("odd",), ("fine", "odd")])
+@pytest.mark.parametrize("value", [None, "high", [0.1], pytest.param(10**400, id="huge"), "absent"])
+def test_signal_that_is_no_number_is_a_fault_that_names_it(open_sim, names, value):
+    class Telling(rig.Law):
+        signals, fine = names, 1
+
+        def __call__(self, seen):
+            if value != "absent":
+                self.odd = value
+            return 0.1
+
+    with open_sim() as bench:
+        assert cause_of(bench, Telling()) == "law_error"
+        assert "signal 'odd'" in bench.fault.message
+
+
+def test_law_that_changes_its_columns_at_the_start_is_refused(open_sim):
+    class Fickle(rig.Law):
+        def start(self, seen, period):
+            self.signals, self.late = ("late",), 0.0
+
+        def __call__(self, seen):
+            return 0.1
+
+    with open_sim() as bench:
+        with pytest.raises(rig.InputError, match="signals"):
+            bench.run(Fickle(), 0.1)
+        assert not bench.simulator.trace().enabled.any()
+
+
 @pytest.mark.parametrize("duration", [0, -1, math.nan, math.inf])
 def test_impossible_duration_is_refused(open_sim, duration):
     with open_sim() as bench, pytest.raises(rig.InputError, match="duration"):

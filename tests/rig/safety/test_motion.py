@@ -18,7 +18,7 @@ def test_both_speeds_settle_on_a_steady_motion_despite_missed_ticks(bounds):
     for elapsed in [0.001, 0.001, 0.007] * 60:
         time += elapsed
         assert motion.update(2 * time, elapsed, 0.0) is None
-    assert (motion.velocity, motion.slow_velocity) == pytest.approx((2, 2), rel=1e-4)
+    assert (motion.velocity, motion.slow.value) == pytest.approx((2, 2), rel=1e-4)
 
 
 def test_free_swing_is_believed(bounds):

@@ -1,0 +1,58 @@
+"""Where in the period the ticks start.
+
+A kernel's timer interrupts come at a divisor of 1 kHz, and so do a hypervisor's. A loop at 1 kHz therefore
+meets them on the same spot again and again: if that is its deadline, a run is late from start to end.
+"""
+
+from collections.abc import Sequence
+from time import monotonic
+
+_TIMER_PERIOD = 0.001
+_LISTEN = 0.025
+_SHORTEST_GAP = 5e-6
+_LONGEST_GAP = 50e-6
+"""A longer interruption counts as this long, so that one stall does not outweigh a timer."""
+_CANDIDATES = 40
+
+Interruption = tuple[float, float]
+"""Time and length."""
+
+
+def interruptions() -> list[Interruption]:
+    """Spin for a moment, and note when the processor was taken away."""
+    found = []
+    last = monotonic()
+    end = last + _LISTEN
+    while last < end:
+        now = monotonic()
+        if now - last > _SHORTEST_GAP:
+            found.append((last, now - last))
+            now = monotonic()
+        last = now
+    return found
+
+
+def quietest_phase(heard: Sequence[Interruption], period: float) -> float | None:
+    """The time, less whole periods, that is farthest from what was heard. None if nothing was."""
+    cycle = _cycle(period)
+    blur = (cycle / _CANDIDATES) ** 2
+
+    def disturbance(phase: float) -> float:
+        return sum(
+            min(length, _LONGEST_GAP) / (((time - phase + cycle / 2) % cycle - cycle / 2) ** 2 + blur)
+            for time, length in heard
+        )
+
+    return (
+        min((cycle * step / _CANDIDATES for step in range(_CANDIDATES)), key=disturbance) if heard else None
+    )
+
+
+def first_deadline(now: float, period: float, phase: float | None) -> float:
+    earliest = now + period
+    return earliest if phase is None else earliest + (phase - earliest) % _cycle(period)
+
+
+def _cycle(period: float) -> float:
+    """A slow loop meets the timers at several places in its period."""
+    return period / max(1, round(period / _TIMER_PERIOD))
