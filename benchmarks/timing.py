@@ -6,10 +6,12 @@ python benchmarks/timing.py virtual    # speed of virtual time
 """
 
 import argparse
+import math
 import multiprocessing
 import tempfile
 import time
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ from timing_peers import PEERS, run_peer
 
 import hil_sim
 import rig
+from controllers import Knot, Tracking, Trajectory, default_gains
 from rig.bench.config import BenchConfig, bench_config
 from rig.bench.opening import simulated_bench
 
@@ -27,11 +30,21 @@ def identified_model(folder: Path) -> object:
         return rig.session(bench).model
 
 
-def full_loop(config: BenchConfig, model: object, folder: Path, seconds: float, **loop: object) -> dict:
+def to_and_fro(model: object, seconds: float) -> Tracking:
+    turns = [Knot(float(second), 0.3 * (second % 2)) for second in range(math.ceil(seconds) + 1)]
+    return Tracking(model.mechanics(), default_gains(), Trajectory(turns))
+
+
+def full_loop(
+    config: BenchConfig, model: object, folder: Path, seconds: float, moving: bool = False, **loop: object
+) -> dict:
     """Controller, monitor, safety and recording all on."""
     with rig.open_bench(config, folder, loop=loop) as bench:
         try:
-            (run,) = rig.hold(bench, model, 0.3, seconds).runs
+            if moving:
+                (run,) = rig.run_controller(bench, model, to_and_fro(model, seconds), seconds).runs
+            else:
+                (run,) = rig.hold(bench, model, 0.3, seconds).runs
         except rig.RunAbortedError as error:
             print(f"A round was aborted, and counts as far as it got: {error}")
             run = error.run
@@ -40,7 +53,7 @@ def full_loop(config: BenchConfig, model: object, folder: Path, seconds: float, 
         "start": run["tick"] / run.metadata["timing"]["rate"] + run["lateness"],
         "due": run.metadata["timing"]["ticks"],
         "tick": run["tick"],
-        "unanswered": run["missing"].sum(),
+        "unanswered": run["missing"],
         "work": run["work"],
         "round_trip": run["round_trip"],
     }
@@ -54,46 +67,60 @@ def figures(rounds: list[dict], rate: float) -> dict[str, float]:
     ]
     due = sum(each["due"] for each in rounds)
     served = sum(len(np.unique(np.floor(each["start"] * rate + 0.5))) for each in rounds)
-    work = np.concatenate([each.get("work", [np.nan]) for each in rounds])
+    work = np.concatenate([each["work"][each["unanswered"] == 0] for each in rounds])
     return {
         "start p99 µs": np.percentile(np.abs(np.concatenate(lateness)), 99) * 1e6,
         "period p99 µs": np.percentile(np.abs(np.concatenate(period_error)), 99) * 1e6,
         "drift µs": np.median([np.median(late[-200:]) - np.median(late[:200]) for late in lateness]) * 1e6,
         "missed %": 100 * max(0, due - served) / due,
-        "no reply %": 100 * sum(each["unanswered"] for each in rounds) / due,
+        "no reply %": 100 * sum(each["unanswered"].sum() for each in rounds) / due,
         "trip µs": np.median(np.concatenate([each["round_trip"] for each in rounds])) * 1e6,
         "work µs": np.median(work) * 1e6,
     }
 
 
 def print_table(title: str, rows: dict[str, dict[str, float]]) -> None:
-    print(f"\n{title:<24}" + "".join(f"{name:>15}" for name in next(iter(rows.values()))))
+    print(f"\n{title:<24}" + "".join(f"{name:>14}" for name in next(iter(rows.values()))))
     for name, row in rows.items():
-        print(f"{name:<24}" + "".join(f"{value:>15.2f}" for value in row.values()), flush=True)
+        print(f"{name:<24}" + "".join(f"{value:>14.2f}" for value in row.values()), flush=True)
+
+
+def peer(name: str, config: BenchConfig, seconds: float) -> dict:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(run_peer, (name, config, seconds))
 
 
 def compare(protocol: str, model: object, folder: Path, rounds: int, seconds: float) -> None:
-    results = defaultdict(list)
-    psutil.cpu_times_percent()
+    results, stolen = defaultdict(list), defaultdict(list)
     with hil_sim.SimulatorProcess(protocol) as simulator:
         config = bench_config(simulated_bench(simulator))
+        ours = partial(full_loop, config, model, folder, seconds)
+        loops = {
+            "golfrig": ours,
+            "golfrig moving": partial(ours, moving=True),
+            "golfrig economical": partial(ours, pacing="economical"),
+            **{name: partial(peer, name, config, seconds) for name in PEERS},
+        }
         for _ in range(rounds):
-            results["golfrig"].append(full_loop(config, model, folder, seconds))
-            results["golfrig economical"].append(
-                full_loop(config, model, folder, seconds, pacing="economical")
-            )
-            for name in PEERS:
-                with multiprocessing.get_context("spawn").Pool(1) as pool:
-                    results[name].append(pool.apply(run_peer, (name, config, seconds)))
-    rows = {name: figures(each, 1000.0) for name, each in results.items()}
+            for name, loop in loops.items():
+                psutil.cpu_times_percent()
+                results[name].append(loop())
+                stolen[name].append(psutil.cpu_times_percent().steal)
+    rows = {
+        name: figures(each, 1000.0) | {"stolen %": np.mean(stolen[name])} for name, each in results.items()
+    }
     print_table(protocol, rows)
-    print(f"stolen by the hypervisor: {psutil.cpu_times_percent().steal:.1f} % of the processor time")
-    ours = rows["golfrig"]
+    full, floor = rows["golfrig"], rows["floor"]
     print(
-        f"period error: 1/{rows['asyncio.sleep']['period p99 µs'] / ours['period p99 µs']:.0f} "
+        f"period error: 1/{rows['asyncio.sleep']['period p99 µs'] / full['period p99 µs']:.0f} "
         f"of asyncio.sleep's; "
-        f"missed: {ours['missed %']:.3f} % against the floor's {rows['floor']['missed %']:.3f} %"
+        f"missed: {full['missed %']:.3f} % against the floor's {floor['missed %']:.3f} %; "
+        f"work: {full['work µs'] / floor['work µs']:.1f} times the floor's"
     )
+    for name in ("golfrig", "floor"):
+        singly = [figures([each], 1000.0) for each in results[name]]
+        for key in ("start p99 µs", "missed %", "work µs"):
+            print(f"{name}, {key} by round:", *(f"{each[key]:.2f}" for each in singly))
 
 
 def rates(protocol: str, model: object, folder: Path, seconds: float) -> None:

@@ -1,6 +1,7 @@
-"""The loops that timing.py compares with. Each asks for a position and sends zero torque, and no more.
+"""The loops that timing.py compares with. Each asks for a position and sends zero torque.
 
-They use the same driver and get the same priority as the real loop.
+They use the same driver and get the same priority as the real loop. Their work is a lab script's: a clipped
+PD torque, which is not sent, and a row appended to a list.
 """
 
 import asyncio
@@ -15,6 +16,7 @@ from loop_rate_limiters import AsyncRateLimiter
 from drivers import driver_type, open_link
 from rig.bench.config import BenchConfig
 from rig.loop.host import claim_priority
+from rig.loop.phase import first_deadline, interruptions, quietest_phase
 
 PERIOD = 0.001
 Ticks = AsyncIterator[int]
@@ -48,7 +50,7 @@ async def busy(origin: float, count: int) -> Ticks:
 
 
 async def floor(origin: float, count: int) -> Ticks:
-    """Spins to absolute deadlines, and skips a tick by the real loop's rule."""
+    """Spins to absolute deadlines, and picks its phase and skips a tick by the real loop's rules."""
     for tick in range(count):
         while (now := monotonic()) < origin + tick * PERIOD:
             pass
@@ -70,23 +72,30 @@ async def _run(name: str, config: BenchConfig, count: int) -> dict:
     link = open_link(config.drive, spin=True)
     driver = driver_type(config.drive.protocol)(config.drive, link, PERIOD)
     await driver.connect()
+    phase = quietest_phase(interruptions(), PERIOD) if name == "floor" else None
     await driver.enable()
-    rows = []
-    origin = monotonic() + PERIOD
+    rows, log, position = [], [], 0.0
+    origin = first_deadline(monotonic(), PERIOD, phase)
     try:
         async for tick in PEERS[name](origin, count):
             start = monotonic()
             reading = await driver.measure(start + 0.9 * PERIOD)
-            rows.append((tick, start - origin, monotonic() - start, reading is None))
+            answered = monotonic()
+            if reading is not None:
+                velocity, position = (reading.position - position) / PERIOD, reading.position
+                log.append((start, position, min(max(-2.0 * position - 0.1 * velocity, -1.0), 1.0)))
+            work = monotonic() - answered
             driver.command(0.0)
+            rows.append((tick, start - origin, answered - start, work, reading is None))
     finally:
         await driver.disable()
         link.close()
-    tick, start, round_trip, unanswered = np.array(rows).T
+    tick, start, round_trip, work, unanswered = np.array(rows).T
     return {
         "tick": tick,
         "start": start,
         "round_trip": round_trip,
-        "unanswered": unanswered.sum(),
+        "work": work,
+        "unanswered": unanswered,
         "due": count,
     }
