@@ -1,6 +1,7 @@
 """A serial port. pyserial opens and configures it; traffic goes straight through its descriptor."""
 
 import errno
+import fcntl
 import os
 import select
 import termios
@@ -13,6 +14,7 @@ from drivers.links.waiting import RealTimeLink
 
 _CHUNK = 4096
 _MOST_CHUNKS = 64
+_NONE_WAITING = bytes(4)
 
 _REMEDIES = {
     errno.ENOENT: "it does not exist. Plug the adapter in, or correct the port in the bench file "
@@ -43,6 +45,9 @@ class SerialLink(RealTimeLink):
         self._port = port
         self._descriptor = port.fileno()
         os.set_blocking(self._descriptor, False)
+        # Even a non-blocking read sleeps while a kernel thread passes bytes on, and counting them does not.
+        # At real-time priority, though, that sleep may be the thread's only chance to run.
+        self._peek = spin and hasattr(os, "sched_getscheduler") and os.sched_getscheduler(0) == os.SCHED_OTHER
         # FTDI adapters hold data for 16 ms otherwise. Other ports have no such mode and refuse.
         with suppress(ValueError, NotImplementedError):
             port.set_low_latency_mode(True)
@@ -59,6 +64,8 @@ class SerialLink(RealTimeLink):
 
     def read(self) -> bytes:
         data = b""
+        if self._peek and not self._has_input():
+            return data
         try:
             for _ in range(_MOST_CHUNKS):
                 chunk = os.read(self._descriptor, _CHUNK)
@@ -70,6 +77,9 @@ class SerialLink(RealTimeLink):
             pass
         return data
 
+    def _has_input(self) -> bool:
+        return fcntl.ioctl(self._descriptor, termios.FIONREAD, _NONE_WAITING) != _NONE_WAITING
+
     def discard_unsent(self) -> None:
         try:
             termios.tcflush(self._port.fileno(), termios.TCOFLUSH)
@@ -78,7 +88,7 @@ class SerialLink(RealTimeLink):
 
     def close(self) -> None:
         # The number may be given to another file at once.
-        self._descriptor = -1
+        self._descriptor, self._peek = -1, False
         with suppress(OSError):
             self._port.close()
 

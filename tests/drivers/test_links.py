@@ -61,15 +61,16 @@ def test_full_port_raises_rather_than_blocks_and_drops_its_backlog(terminal):
         link.write(b"c 0 0*99\n")
 
 
+@pytest.mark.parametrize("spin", [True, False])
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-async def test_unplugged_adapter_is_a_link_error_but_cut_stays_quiet(terminal, protocol):
+async def test_unplugged_adapter_is_a_link_error_but_cut_stays_quiet(terminal, protocol, spin):
     far, path = terminal
     kind = driver_type(protocol)
     table = {"port": path} if protocol == "odrive-serial" else {"interface": "slcan", "channel": path}
     settings = kind.settings_type(
         protocol=protocol, **table, **({"model": "AK80-6 V2"} if protocol == "mit-can" else {})
     )
-    with closing(open_link(settings, spin=False)) as link:
+    with closing(open_link(settings, spin=spin)) as link:
         driver = kind(settings, link, 0.001)
         far.close()
         with pytest.raises(LinkError, match="cable"):
