@@ -25,7 +25,7 @@ def timing_summary(column: Callable[[str], NDArray[Any]], rate: float, ticks: in
         "lateness_max": _percentile(lateness, 100),
         "period_error_p99": _percentile(period_error, 99),
         "round_trip_median": _percentile(column("round_trip"), 50),
-        "work_median": _percentile(column("work"), 50),
+        "work_median": _percentile(column("work")[column("missing") == 0], 50),
     }
 
 
