@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -59,6 +60,14 @@ def test_violation_names_its_cause(bounds, request_, position, velocity, load, c
 @pytest.mark.parametrize(("position", "velocity"), [(2.49, 0), (2.2, -3), (0, 9.9), (-1.2, 6)])
 def test_motion_that_can_still_be_stopped_goes_on(bounds, position, velocity):
     assert violation(99.0, position, velocity, 0.99, bounds) is None
+
+
+@given(position=st.floats(-3, 3), velocity=st.floats(-10, 10), limit=st.floats(0.5, 10))
+def test_position_is_refused_exactly_when_the_stop_would_end_outside(bounds, position, velocity, limit):
+    bounds, velocity = replace(bounds, velocity=limit), velocity * limit / 10.001
+    rest = position + math.copysign(bounds.stopping_distance(velocity), velocity)
+    inside = min(position, rest) >= -2.0 and max(position, rest) <= 2.5
+    assert (violation(0.0, position, velocity, 0.0, bounds) is None) == inside
 
 
 @pytest.mark.parametrize("speed", [0.5, 3.0, 3.75, 6.0, 10.0])
