@@ -111,6 +111,9 @@ class _Server:
             message = f"{STOP_MESSAGES['supervisor_died']} {ending.message}"
             ending = replace(ending, cause="supervisor_died", message=message)
         first, _, rows = self._channel.waiting()
+        # The ending comes last, because a reader takes it to mean that all rows are there.
+        with contextlib.suppress(OSError):
+            self._journal.write(first, rows)
         with contextlib.suppress(OSError):
             self._journal.end(ending)
-            self._journal.write(first, rows)
+        self._journal.close()

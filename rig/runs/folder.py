@@ -41,12 +41,23 @@ def list_runs(
 
 def _recovered(path: Path) -> Run:
     give_up = time.monotonic() + LONGEST + 2
-    while path.exists() and (run := load_run(path)).status == "recording":
+    while _is_in_use(path):
+        run = load_run(path)
         # A loop that has lost its recorder is braking, and will then write the rest.
         if _is_alive(run.metadata["recorder"]) or time.monotonic() > give_up:
             return run
         time.sleep(0.1)
+    if path.exists():
+        load_run(path)  # names a damaged journal, which cannot be sealed
     return load_run(seal(path))
+
+
+def _is_in_use(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return not journal.try_to_take(file)
+    except OSError:
+        return False
 
 
 def _is_alive(process: int) -> bool:

@@ -8,7 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import rig
-from rig.runs import sealing
+from rig.runs import folder, sealing
+from rig.runs.journal import Journal
 from rig.runs.recorder import Recorder
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -92,6 +93,14 @@ def test_listing_leaves_a_journal_alone_while_it_is_recorded(bench):
     bench.observers.append(observer)
     assert len(bench.run(lambda _: 0.0, 0.5)["time"]) == 500
     assert set(seen) == {"recording"}
+
+
+def test_listing_waits_for_an_orphaned_loop_to_let_go_of_its_journal(tmp_path, monkeypatch):
+    held = Journal(Path(shutil.copy(FIXTURES / "run-v1.journal", tmp_path)))
+    monkeypatch.setattr(folder, "_is_alive", lambda process: False)
+    monkeypatch.setattr(folder.time, "sleep", lambda seconds: held.close())
+    (run,) = rig.list_runs(tmp_path)
+    assert (run.path.suffix, len(run["time"])) == (".parquet", 40)
 
 
 def test_damaged_run_is_named_and_hides_no_other(tmp_path, golfrig):
