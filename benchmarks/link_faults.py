@@ -10,7 +10,7 @@ from hil_sim import PROTOCOLS, VirtualSimulator, plant
 
 PERIOD = 0.001
 TICKS = 2500
-SEEDS = range(4)
+SEEDS = range(12)
 CLUB_SPEED = 5.0
 CONDITIONS = {
     "1 % lost": {"drop": {}},
@@ -18,6 +18,7 @@ CONDITIONS = {
     "1 % duplicated": {"duplicate": {}},
     "1 % of each fault": {name: {} for name in ("drop", "late", "duplicate", "corrupt", "foreign")},
     "5 % late by 1 ms": {"late": {"probability": 0.05, "delay": PERIOD}},
+    "20 % late by 1 ms": {"late": {"probability": 0.2, "delay": PERIOD}},
 }
 
 
