@@ -21,8 +21,8 @@ from timing_peers import PEERS, run_peer
 import hil_sim
 import rig
 from controllers import Knot, Tracking, Trajectory, default_gains
-from rig.bench.config import BenchConfig, bench_config
 from rig.bench.opening import simulated_bench
+from rig.config.bench import BenchConfig, bench_config
 
 
 def identified_model(folder: Path) -> object:

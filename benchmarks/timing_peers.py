@@ -14,9 +14,9 @@ import numpy as np
 from loop_rate_limiters import AsyncRateLimiter
 
 from drivers import driver_type, open_link
-from rig.bench.config import BenchConfig
-from rig.loop.host import claim_priority
-from rig.loop.phase import first_deadline, interruptions, quietest_phase
+from rig.config.bench import BenchConfig
+from rig.loop.tick_alignment import first_deadline, interruptions, quietest_phase
+from rig.system.priority import claim_priority
 
 PERIOD = 0.001
 Ticks = AsyncIterator[int]

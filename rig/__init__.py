@@ -7,17 +7,17 @@ if TYPE_CHECKING:
     from controllers.law import Law, Measurement
     from identification import identify, load_model, validate
     from rig.bench.bench import Bench
-    from rig.bench.config import BenchConfig, load_bench
     from rig.bench.observer import Observer
     from rig.bench.opening import open_bench
     from rig.commissioning.checking import check
+    from rig.config.bench import BenchConfig, load_bench
+    from rig.config.plan import Plan, PlannedRun, load_plan
     from rig.control import hold, load_tuning, putt, run_controller, swing_up, tune
     from rig.errors import BenchError, InputError, RigError, RunAbortedError
     from rig.records import load_records
     from rig.report import write_report
     from rig.runs.folder import list_runs
     from rig.runs.run import Run, load_run
-    from rig.workflows.plan import Plan, PlannedRun, load_plan
     from rig.workflows.session import excite, session
 
 __all__ = [
@@ -59,7 +59,7 @@ _HOMES = {
     "controllers.law": ("Law", "Measurement"),
     "identification": ("identify", "load_model", "validate"),
     "rig.bench.bench": ("Bench",),
-    "rig.bench.config": ("BenchConfig", "load_bench"),
+    "rig.config.bench": ("BenchConfig", "load_bench"),
     "rig.bench.observer": ("Observer",),
     "rig.bench.opening": ("open_bench",),
     "rig.commissioning.checking": ("check",),
@@ -69,7 +69,7 @@ _HOMES = {
     "rig.report": ("write_report",),
     "rig.runs.folder": ("list_runs",),
     "rig.runs.run": ("Run", "load_run"),
-    "rig.workflows.plan": ("Plan", "PlannedRun", "load_plan"),
+    "rig.config.plan": ("Plan", "PlannedRun", "load_plan"),
     "rig.workflows.session": ("excite", "session"),
 }
 

@@ -1,9 +1,6 @@
 """The errors that golfrig raises on purpose. Each message names the cause and the remedy."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from rig.runs.run import Run
+from typing import Any
 
 
 class RigError(Exception):
@@ -27,8 +24,8 @@ class BenchError(RigError):
 
 
 class RunAbortedError(BenchError):
-    """A run ended early. What was recorded is in `run`."""
+    """A run ended early. What was recorded is in `run`, a `Run`."""
 
-    def __init__(self, message: str, cause: str, run: "Run") -> None:
+    def __init__(self, message: str, cause: str, run: Any) -> None:
         super().__init__(message, cause)
         self.run = run

@@ -8,19 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from controllers.law import Envelope, Law, Measurement
-from rig import signals
-from rig.bench.config import BenchConfig
 from rig.bench.observer import Observer
 from rig.bench.ownership import Latch, claim, identities
+from rig.bench.recorder import Recorder
 from rig.bench.supervisor import SupervisedLoop
 from rig.bench.virtual import VirtualLoop
+from rig.config.bench import BenchConfig
 from rig.errors import BenchError, InputError, RunAbortedError
-from rig.loop.channel import COLUMNS, CUT, MOST_SIGNALS, STOP
-from rig.loop.survey import Survey
+from rig.loop.channel import CUT, MOST_SIGNALS, STOP
+from rig.loop.link_measurement import Survey
+from rig.runs.columns import COLUMNS
 from rig.runs.metadata import describe_run
-from rig.runs.recorder import Recorder
 from rig.runs.run import Run
 from rig.safety.state import Ending, State
+from rig.system import signals
 
 if TYPE_CHECKING:
     from hil_sim import Simulator

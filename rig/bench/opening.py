@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import hil_sim
 from rig.bench.bench import Bench
-from rig.bench.config import BenchConfig, bench_config, load_bench
 from rig.bench.plants import chosen_plant
+from rig.config.bench import BenchConfig, bench_config, load_bench
+from rig.config.tables import suggestion
 from rig.errors import InputError
-from rig.settings import suggestion
 
 if TYPE_CHECKING:
     from identification import Model

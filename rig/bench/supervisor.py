@@ -16,13 +16,13 @@ from controllers.law import Law
 from drivers import open_link
 from drivers.interface import DriverError
 from drivers.links import preload
-from rig.bench.config import BenchConfig
+from rig.bench.recorder import Recorder
+from rig.config.bench import BenchConfig
 from rig.errors import BenchError, InputError, RigError
 from rig.loop.channel import DISARMING, IN_LAW, LOOP_PULSE, SIZE, SUPERVISOR_PULSE, Channel
 from rig.loop.engine import disable_afresh
-from rig.runs.recorder import Recorder
 from rig.safety.state import Ending, State
-from rig.worker import start_worker
+from rig.system.worker import start_worker
 
 _GLANCE = 0.025
 LOOP_TIMEOUT = 0.25

@@ -5,10 +5,10 @@ from typing import Any
 
 from controllers.law import Law
 from drivers.interface import Link
-from rig.bench.config import BenchConfig
+from rig.bench.recorder import Recorder
+from rig.config.bench import BenchConfig
 from rig.loop.channel import Channel
 from rig.loop.engine import Engine, perform
-from rig.runs.recorder import Recorder
 from rig.safety.state import Ending
 
 _TICKS_PER_BATCH = 200

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from identification import IdentificationError
-from rig import signals
 from rig.cli import (
     commissioning,
     control,
@@ -22,6 +21,7 @@ from rig.cli import (
 )
 from rig.errors import BenchError, RigError, RunAbortedError
 from rig.safety.state import STOP_MESSAGES
+from rig.system import signals
 
 app = typer.Typer(
     help="Excite, identify and control a golf-putting robot. Start with: golfrig demo",

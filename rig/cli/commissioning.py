@@ -32,13 +32,14 @@ def init(
     Example: `golfrig init bench.toml --drive cia402`
     """
     from drivers import UnknownProtocolError
-    from rig.bench.config import known_protocol
-    from rig.commissioning import ports, template
+    from rig.commissioning import ports
+    from rig.commissioning.bench_template import FILL_IN, bench_text
+    from rig.config.bench import known_protocol
 
     serial, can = ports.serial_ports(), ports.can_interfaces()
     examples = {key: found[0].name for key, found in (("port", serial), ("channel", can)) if found}
     try:
-        text = template.bench_text(known_protocol(drive), examples)
+        text = bench_text(known_protocol(drive), examples)
     except UnknownProtocolError as error:
         raise InputError(str(error)) from error
     _write_new(path, text)
@@ -51,7 +52,7 @@ def init(
         },
         *_port_lines("Serial ports (slcan adapters among them)", serial),
         *_port_lines("SocketCAN interfaces", can),
-        f"Wrote {path}. Complete the keys marked {template.FILL_IN}, then run: golfrig check --bench {path}",
+        f"Wrote {path}. Complete the keys marked {FILL_IN}, then run: golfrig check --bench {path}",
     )
 
 
@@ -79,7 +80,7 @@ def check(
     """
     from hil_sim import parse_options
     from rig.commissioning import checking
-    from rig.commissioning.proposal import plan_text
+    from rig.commissioning.plan_proposal import plan_text
 
     if plan is not None:
         _require_free(plan)

@@ -8,7 +8,7 @@ import typer
 import rig
 from rig.cli import shell
 from rig.cli.control_options import Job, with_job_options
-from rig.imports import named
+from rig.system.user_code import named
 
 GainsOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Gains file from `tune`.")]
 

@@ -37,9 +37,10 @@ def export(
     Examples: `golfrig export runs --to csv --out tables`, `golfrig export model.json --out club_model.m`
     """
     from rig.export import export_model, export_run, models, runs
-    from rig.export.target import matlab_name, require_free
+    from rig.export.mat_file import matlab_name
     from rig.runs.folder import list_runs
     from rig.runs.run import is_run
+    from rig.system.files import require_free
 
     ending = out.suffix.lower()[1:]
     is_file = ending in (*runs.FORMATS, *models.FORMATS) and not out.is_dir()

@@ -13,7 +13,7 @@ from rig.cli import shell
 from rig.cli.model_text import comparison_lines, model_lines, validation_lines, warning_lines
 from rig.cli.reading import Reading, RunsArgument, read_records, with_reading_options
 from rig.errors import InputError
-from rig.imports import named
+from rig.system.user_code import named
 
 if TYPE_CHECKING:
     from identification import Model, Record, Validation

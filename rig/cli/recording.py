@@ -11,7 +11,7 @@ from rich.text import Text
 from rig.cli import shell
 from rig.cli.model_text import model_lines, warning_lines
 from rig.errors import InputError
-from rig.imports import named
+from rig.system.user_code import named
 
 if TYPE_CHECKING:
     from rig.workflows.session import Session
@@ -43,8 +43,8 @@ def excite(
 
     Example: `golfrig excite chirp --amplitude 0.2 --duration 10 --bench sim:odrive-can`
     """
-    from rig.excitation import Excitation
-    from rig.settings import checked
+    from rig.config.excitation import Excitation
+    from rig.config.tables import checked
     from rig.workflows import session as workflow
 
     given: dict[str, Any] = {
@@ -83,8 +83,8 @@ def session(
 
     Example: `golfrig session --bench sim:odrive-can --virtual-time`
     """
+    from rig.config.plan import default_plan, load_plan
     from rig.workflows import session as workflow
-    from rig.workflows.plan import default_plan, load_plan
 
     chosen = load_plan(plan) if plan else None
     potential = named(energy)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rig import signals
 from rig.cli import shell
 from rig.errors import InputError
+from rig.system import signals
 
 if TYPE_CHECKING:
     from hil_sim import Simulator

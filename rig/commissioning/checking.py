@@ -5,14 +5,15 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rig.bench.bench import Bench
-from rig.commissioning import estimate, moving, standing
-from rig.commissioning.clamp import Bursts, clamp_step
-from rig.commissioning.nudge import SIDES, Nudge
-from rig.commissioning.proposal import plan_tables, propose
+from rig.commissioning import checks_at_rest, checks_in_motion
+from rig.commissioning.first_motion import SIDES, Nudge
+from rig.commissioning.plan_proposal import plan_tables, propose
+from rig.commissioning.rough_model import breakaway, ramp, rough_model
 from rig.commissioning.steps import STEPS, Step
+from rig.commissioning.torque_clamp import Bursts, clamp_step
+from rig.config.plan import Plan
 from rig.errors import BenchError
 from rig.safety.state import REQUESTED
-from rig.workflows.plan import Plan
 
 _REST_TIMEOUT = 60.0
 
@@ -89,12 +90,12 @@ def _steps(bench: Bench, may_move: Callable[[str], bool], checkup: Checkup) -> I
     found = bench.survey()
     if found.round_trip is not None:
         checkup.measured["round_trip"] = found.round_trip
-    yield from standing.survey_steps(config, found, bench.fault, bench.virtual_time)
+    yield from checks_at_rest.survey_steps(config, found, bench.fault, bench.virtual_time)
     if found.status is None or "round_trip" in checkup.failed:
         return
     position = bench.wait_for_rest(_REST_TIMEOUT)
-    checkup.measured["zero"] = standing.zero_for(config, position)
-    yield standing.zero_step(config, position)
+    checkup.measured["zero"] = checks_at_rest.zero_for(config, position)
+    yield checks_at_rest.zero_step(config, position)
     if checkup.failed:
         return
 
@@ -120,25 +121,25 @@ def _nudge_steps(bench: Bench, nudge: Nudge, checkup: Checkup) -> Iterator[Step]
     config = bench.config
     gear_ratio = config.axis.gear_ratio
     run = bench.run(nudge, nudge.duration)
-    ramps = [estimate.ramp(run, side) for side in SIDES]
-    yield moving.direction_step(ramps)
+    ramps = [ramp(run, side) for side in SIDES]
+    yield checks_in_motion.direction_step(ramps)
     if checkup.failed:
         return
-    model = estimate.rough_model(run, gear_ratio)
+    model = rough_model(run, gear_ratio)
     if model is None:
         remedy = "Widen limits.torque, limits.position or limits.velocity, and check again."
         yield Step("breakaway", "fail", "The club moved too little to tell friction from gravity.", remedy)
         return
-    forward, backward = (estimate.breakaway(ramp, model, gear_ratio) for ramp in ramps)
+    forward, backward = (breakaway(side, model, gear_ratio) for side in ramps)
     checkup.measured |= {"breakaway_forward": forward, "breakaway_backward": backward, **asdict(model)}
-    yield moving.breakaway_step(config, forward, backward)
-    yield moving.inertia_step(config, model)
-    fine_zero = moving.fine_zero_step(config, model)
+    yield checks_in_motion.breakaway_step(config, forward, backward)
+    yield checks_in_motion.inertia_step(config, model)
+    fine_zero = checks_in_motion.fine_zero_step(config, model)
     if fine_zero.verdict != "skip":
-        checkup.measured["zero"] = standing.zero_for(config, model.hanging)
+        checkup.measured["zero"] = checks_at_rest.zero_for(config, model.hanging)
     yield fine_zero
     proposal = propose(config, model)
-    amplitudes = moving.amplitudes_step(proposal)
+    amplitudes = checks_in_motion.amplitudes_step(proposal)
     if amplitudes.verdict == "pass":
         checkup.plan = proposal.plan
     yield amplitudes

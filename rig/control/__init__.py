@@ -1,10 +1,10 @@
 """Control workflows on a bench; see docs/control.md and docs/tuning.md."""
 
-from rig.control.custom import run_controller
-from rig.control.measuring import tune
+from rig.config.gains import Tuning, load_tuning
 from rig.control.motions import hold, putt, swing_up
-from rig.control.results import Controlled, Held, Putted, SwungUp, Tuned
-from rig.control.tuning import Tuning, load_tuning
+from rig.control.tuning import tune
+from rig.control.user_controllers import run_controller
+from rig.runs.results import Controlled, Held, Putted, SwungUp, Tuned
 
 __all__ = [
     "Controlled",

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from controllers import SwingUp, Tracking, plan_move, plan_stroke
 from rig.bench.bench import Bench
-from rig.control.results import Held, Putted, SwungUp, held, putted, swung_up
-from rig.control.vetting import GainsSource, as_input_error, vetted
+from rig.control.preflight import GainsSource, as_input_error, vetted
 from rig.errors import InputError
+from rig.runs.results import Held, Putted, SwungUp, held, putted, swung_up
 
 if TYPE_CHECKING:
     from identification import Model

@@ -1,151 +1,78 @@
-"""The gains file: gains, the measured response that justifies them, and their margins."""
+"""Measuring the frequency response, and choosing gains from it."""
 
-import json
-import math
 import os
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import Field, ValidationError
 
-from controllers.gains import Gains
-from controllers.margins import Margins, feedback_response, frequency_grid, loop_margins
-from controllers.response import Response, Spectrum, Transmission
+from controllers import SAFE_BANDWIDTH, ControlError, Tracking, default_gains
+from controllers.design import designed_gains
+from controllers.probe import Probing, plan_sweep
+from controllers.response import fitted_transmission, measured_response
+from rig.bench.bench import Bench
+from rig.config.gains import Tuning
+from rig.control.preflight import as_input_error, vetted
 from rig.errors import InputError
-from rig.settings import Table
+from rig.runs.results import Tuned
+from rig.system.files import unused_path
 
-FORMAT = "golfrig-gains"
-VERSION = 1
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """What `tune` found. The response is in rad at the encoder per N·m at the club."""
-
-    gains: Gains
-    transmission: Transmission
-    response: Response
-    inertia: float
-    """Of the model that the gains were chosen for."""
-    gear_ratio: float
-    period: float
-    run: str
-    """Name of the run in which the response was measured."""
-
-    @property
-    def margins(self) -> Margins:
-        return loop_margins(self.gains, self.inertia, self.transmission, self.period)
-
-    def bode(self) -> dict[str, dict[str, list[float]]]:
-        """The `measured` and `fitted` response and the `loop` gain, each as hertz, decibels and degrees."""
-        hertz = frequency_grid(self.transmission, self.period)
-        hertz = hertz[(hertz >= 0.2) & (hertz <= 1.25 * self.response.hertz[-1])]
-        fitted = self.transmission(hertz, self.period)
-        feedback = feedback_response(self.gains, self.period, hertz)
-        tones, value = self.response.hertz, self.response.value
-        curves = {"fitted": _curve(hertz, fitted), "measured": _curve(tones, value)}
-        # Noisy tones cannot be unwrapped, so each is put on the fitted curve's turn.
-        near = np.interp(tones, hertz, curves["fitted"]["degrees"])
-        curves["measured"]["degrees"] = (near + (np.angle(value, deg=True) - near + 180) % 360 - 180).tolist()
-        if feedback is not None:
-            curves["loop"] = _curve(hertz, self.inertia * feedback * fitted)
-        return {
-            name: {key: [round(number, 3) for number in column] for key, column in curve.items()}
-            for name, curve in curves.items()
-        }
-
-    def to_dict(self) -> dict[str, Any]:
-        response = self.response
-        return {
-            "format": FORMAT,
-            "version": VERSION,
-            "run": self.run,
-            "gear_ratio": self.gear_ratio,
-            "period": self.period,
-            "inertia": self.inertia,
-            "gains": asdict(self.gains),
-            "margins": asdict(self.margins),
-            "transmission": asdict(self.transmission),
-            "response": {
-                "hertz": response.hertz.tolist(),
-                "real": response.value.real.tolist(),
-                "imaginary": response.value.imag.tolist(),
-                "noise": response.noise.tolist(),
-            },
-            "bode": self.bode(),
-        }
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the file whole or not at all."""
-        from rig.export.target import new_file
-
-        entries = [f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in self.to_dict().items()]
-        with new_file(Path(path), overwrite=True) as file:
-            file.write(("{\n" + ",\n".join(entries) + "\n}\n").encode())
+if TYPE_CHECKING:
+    from identification import Model
 
 
-class _Tones(Table):
-    hertz: list[float] = Field(min_length=1)
-    real: list[float]
-    imaginary: list[float]
-    noise: list[float]
+def tune(
+    bench: Bench,
+    model: "Model",
+    *,
+    bandwidth: float | None = None,
+    save: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    note: str = "",
+) -> Tuned:
+    """Measure the response in one run under safe gains, choose gains, and write the gains file.
 
+    The file is `save`, or else a new one beside the runs. Without a `bandwidth`, the best one is chosen.
+    """
+    if save is not None and Path(save).exists():
+        raise InputError(f"{save} exists already. Name a new file, or remove that one.")
+    with as_input_error():
+        wanted = default_gains(SAFE_BANDWIDTH if bandwidth is None else bandwidth)
+    setup = vetted(bench, model, None, min(wanted.bandwidth, SAFE_BANDWIDTH), force)
+    mechanics, envelope, gear_ratio = setup.mechanics, bench.envelope, bench.config.axis.gear_ratio
+    with bench.job(), as_input_error():
+        start = bench.wait_for_rest()
+        sweep = plan_sweep(mechanics, envelope, start)
+        # The multisine goes around the monitor, which would take it for an oscillation.
+        law = Probing(setup.monitored(Tracking(mechanics, setup.gains, sweep)), mechanics, envelope)
+        setup.rehearse(law, sweep.duration, start)
+        run = setup.run(law, sweep.duration, "tune", note)
 
-class _Content(Table):
-    run: str
-    gear_ratio: float = Field(gt=0)
-    period: float = Field(gt=0, le=0.01)
-    inertia: float = Field(gt=0)
-    gains: Gains
-    transmission: Transmission
-    response: _Tones
+        bench.announce("Choosing gains")
+        used = (run["time"] >= sweep.knots[1].time) & (run["time"] <= sweep.knots[-2].time)
+        time = run["time"][used]
+        planned = map(sweep, time.tolist())
+        known = np.array([mechanics.conservative(q) + mechanics.friction(q, v) for q, v, _ in planned])
+        torque = gear_ratio * (run["torque"][used] - known / mechanics.gain)
+        response = measured_response(time, run["position"][used], torque, law.tones, envelope.period)
+        inertia = mechanics.inertia
+        transmission = fitted_transmission(response, inertia, envelope.period)
+        path = unused_path(bench.out / "gains.json") if save is None else Path(save)
 
+        def saved(bandwidth: float | None) -> Tuning:
+            gains = designed_gains(response, transmission, inertia, envelope.period, bandwidth)
+            tuning = Tuning(
+                gains, transmission, response, inertia, gear_ratio, envelope.period, run.path.name
+            )
+            tuning.save(path)
+            return tuning
 
-def load_tuning(path: str | os.PathLike[str]) -> Tuning:
-    """Read a gains file. Its margins and Bode curves are computed anew, so an edit cannot outdate them."""
-    try:
-        content = json.loads(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read the gains file {path}: {error.strerror}.") from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not a gains file: {error}. `golfrig tune` writes one.") from error
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
-        raise InputError(f"{path} is not a gains file. `golfrig tune` writes one.")
-    if content.get("version") != VERSION:
-        raise InputError(
-            f"{path} has version {content.get('version')!r}; this golfrig reads {VERSION}. Upgrade golfrig."
-        )
-    derived = ("format", "version", "margins", "bode")
-    try:
-        stored = _Content.model_validate({key: value for key, value in content.items() if key not in derived})
-        tones = stored.response
-        hertz, real, imaginary, noise = np.array([tones.hertz, tones.real, tones.imaginary, tones.noise])
-        response = Response(hertz, real + 1j * imaginary, noise)
-    except ValidationError as error:
-        first = error.errors()[0]
-        problem = f"{'.'.join(map(str, first['loc']))}: {first['msg'].removeprefix('Value error, ')}"
-        raise InputError(f"{path} is damaged ({problem}). Mend it, or run `golfrig tune` again.") from error
-    except ValueError as error:
-        raise InputError(f"{path} has a damaged response. Run `golfrig tune` again.") from error
-    return Tuning(
-        stored.gains,
-        stored.transmission,
-        response,
-        stored.inertia,
-        stored.gear_ratio,
-        stored.period,
-        stored.run,
-    )
-
-
-def _curve(hertz: Any, value: Spectrum) -> dict[str, list[float]]:
-    phase = np.unwrap(np.angle(value))
-    # Every curve here starts as two or three integrators.
-    phase -= math.tau * (phase[0] > 0)
-    return {
-        "hertz": hertz.tolist(),
-        "decibels": (20 * np.log10(np.abs(value))).tolist(),
-        "degrees": np.degrees(phase).tolist(),
-    }
+        try:
+            return Tuned((run,), saved(bandwidth), path)
+        except ControlError as refusal:
+            if bandwidth is None:
+                raise
+            kept = saved(None).gains.bandwidth
+            raise ControlError(
+                f"{refusal}. The measurement is in {path}, with gains for {kept:g} rad/s"
+            ) from refusal

@@ -9,7 +9,8 @@ from typing import Any
 from identification import Model
 from rig.errors import InputError
 from rig.export.equations import STICKING_TIME, Matrix, state_space
-from rig.export.target import ascii_unit, matlab_name, new_file, write_mat
+from rig.export.mat_file import ascii_unit, matlab_name, write_mat
+from rig.system.files import new_file
 
 FORMATS = ("mat", "m")
 VERSION = 1

@@ -13,9 +13,10 @@ import pyarrow as pa
 import pyarrow.csv
 
 from rig.errors import InputError
-from rig.export.target import ascii_unit, new_file, write_mat
-from rig.foreign.table import EXPORT_KEY, EXPORT_VERSION
+from rig.export.mat_file import ascii_unit, write_mat
+from rig.records.table import EXPORT_KEY, EXPORT_VERSION
 from rig.runs.run import Run, load_run
+from rig.system.files import new_file
 
 FORMATS = ("csv", "mat")
 

@@ -3,7 +3,7 @@
 from math import nan
 
 from drivers.interface import Driver
-from rig.bench.config import AxisConfig
+from rig.config.bench import AxisConfig
 from rig.loop.probe import EffortProbe
 
 

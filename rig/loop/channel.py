@@ -7,25 +7,8 @@ import mmap
 import struct
 from collections.abc import Callable
 
+from rig.runs.columns import COLUMNS
 from rig.safety.state import STOP_MESSAGES, State
-
-COLUMNS = {
-    "tick": "1",
-    "time": "s",
-    "position": "rad",
-    "velocity": "rad/s",
-    "torque": "N·m",
-    "reference": "rad",
-    "energy": "J",
-    "measured_torque": "N·m",
-    "lateness": "s",
-    "round_trip": "s",
-    "work": "s",
-    "missing": "flag",
-    "limited": "flag",
-    "braking": "flag",
-}
-"""The columns of every run, with their units. A law's own signals follow them."""
 
 MOST_SIGNALS = 32
 STOP_CAUSES = tuple(STOP_MESSAGES)

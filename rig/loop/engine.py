@@ -8,16 +8,17 @@ from typing import Any
 from controllers.law import Law, Measurement
 from drivers import driver_type
 from drivers.interface import DriverError, Link, LinkError, NoAnswerError
-from rig.bench.config import BenchConfig
+from rig.config.bench import BenchConfig
 from rig.errors import BenchError, InputError
 from rig.loop import arming
 from rig.loop.axis import Axis
-from rig.loop.channel import COLUMNS, CUT, DISARMING, LOOP_PULSE, Channel
-from rig.loop.laws import law_failure
+from rig.loop.channel import CUT, DISARMING, LOOP_PULSE, Channel
+from rig.loop.law_outputs import law_failure
+from rig.loop.link_measurement import Survey, survey
 from rig.loop.pacing import Pace
-from rig.loop.phase import interruptions, quietest_phase
-from rig.loop.survey import Survey, survey
+from rig.loop.tick_alignment import interruptions, quietest_phase
 from rig.loop.ticks import Ticks
+from rig.runs.columns import COLUMNS
 from rig.safety.motion import STILL
 from rig.safety.state import STOP_MESSAGES, Ending, State, after
 

@@ -13,15 +13,15 @@ from typing import Any
 import cloudpickle
 
 from drivers import open_link
-from rig.bench.config import BenchConfig
+from rig.config.bench import BenchConfig
 from rig.errors import InputError, RigError
 from rig.loop import pacing
 from rig.loop.channel import Channel
 from rig.loop.engine import Engine, perform
-from rig.loop.host import claim_priority
 from rig.runs.journal import Journal
 from rig.safety.state import STOP_MESSAGES, Ending
-from rig.signals import CAUSES
+from rig.system.priority import claim_priority
+from rig.system.signals import CAUSES
 
 
 def main(connection: Connection, config: BenchConfig, memory: int) -> None:

@@ -5,15 +5,15 @@ from math import nan
 
 from controllers.law import Law, Measurement
 from drivers.interface import DriverError, Link
-from rig.bench.config import BenchConfig
+from rig.config.bench import BenchConfig
 from rig.loop.arming import REPLY_SHARE
 from rig.loop.axis import Axis
 from rig.loop.channel import CUT, IN_LAW, LOOP_PULSE, STOP, Channel, pack_columns
-from rig.loop.laws import blank_signals, law_failure, signal_reader
-from rig.loop.lookout import Lookout
+from rig.loop.law_outputs import blank_signals, law_failure, signal_reader
 from rig.loop.pacing import Pace
-from rig.loop.phase import first_deadline
 from rig.loop.probe import EffortProbe, Probe
+from rig.loop.supervisor_watch import SupervisorWatch
+from rig.loop.tick_alignment import first_deadline
 from rig.safety.brake import Brake, hangs
 from rig.safety.filter import heated, limited, violation
 from rig.safety.motion import Motion
@@ -64,7 +64,7 @@ class Ticks:
         last_tick = round(duration * rate)
         most_silence = max(2, round(config.loop.link_timeout * rate))
         long_gap = max(_LONG_GAP, 3.5 * period)
-        lookout = Lookout(channel, rate, self._supervised)
+        watch = SupervisorWatch(channel, rate, self._supervised)
 
         ending: Ending | None = None  # set: braking
         cut: Ending | None = None  # set: link or encoder cannot be trusted to brake with
@@ -101,7 +101,7 @@ class Ticks:
                 elif tick >= last_tick or done:
                     ending, due = COMPLETED, min(tick, last_tick)
                 elif tick >= next_look:
-                    ending, next_look = lookout.look(), tick + lookout.interval
+                    ending, next_look = watch.look(), tick + watch.interval
 
             request, signals = torque, blank
             reference = energy = nan

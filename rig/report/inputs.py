@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from identification import IdentificationError, Model, Record, load_model
-from rig.control.tuning import FORMAT as GAINS_FORMAT
-from rig.control.tuning import Tuning, load_tuning
+from rig.config.gains import FORMAT as GAINS_FORMAT
+from rig.config.gains import Tuning, load_tuning
 from rig.errors import InputError
-from rig.foreign.formats import SUFFIXES
-from rig.foreign.table import SIMULATED_NOTE, Notify
-from rig.records import Source, load_records
+from rig.records.formats.detection import SUFFIXES
+from rig.records.loading import Source, load_records
+from rig.records.table import SIMULATED_NOTE, Notify
 from rig.runs.folder import list_runs
 from rig.runs.run import Run, is_run, load_run
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.swing_up import BALANCING
-from rig.control.results import held, stroke_speed, swung_up, tracking_rms
 from rig.report.markup import amount, number
+from rig.runs.results import held, stroke_speed, swung_up, tracking_rms
 from rig.runs.run import Run
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator
 
-from rig.control.tuning import Tuning
+from rig.config.gains import Tuning
 from rig.report import drawing
 from rig.report.drawing import BLUE, GREY, INK, ORANGE, RED, Array, Units, panels, trace
 from rig.runs.run import Run

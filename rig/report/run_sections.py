@@ -6,8 +6,7 @@ from functools import partial
 from xml.etree.ElementTree import Element
 
 from controllers.margins import REQUIRED, RESONANCE_DRIFT
-from rig.control.results import tracking_rms
-from rig.control.tuning import Tuning
+from rig.config.gains import Tuning
 from rig.report import run_figures
 from rig.report.assessment import Assessment
 from rig.report.drawing import Units
@@ -15,6 +14,7 @@ from rig.report.inputs import Entry, Inputs
 from rig.report.markup import Blocks, Content, Plot, amount, badge, bullets, number, percent, table, tag
 from rig.report.model_sections import left_out
 from rig.report.outcomes import outcome
+from rig.runs.results import tracking_rms
 from rig.runs.run import Run
 
 MOST_FIGURES = 12

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from identification import Model
-from rig.control.tuning import Tuning
+from rig.config.gains import Tuning
 from rig.errors import InputError
-from rig.export.target import new_file
-from rig.foreign.table import Notify
-from rig.records import Source
+from rig.records.loading import Source
+from rig.records.table import Notify
 from rig.report import model_sections, run_sections
 from rig.report.assessment import Assessment, assessed
 from rig.report.drawing import Units
@@ -22,6 +21,7 @@ from rig.report.markup import Blocks
 from rig.report.page import START, page
 from rig.report.verdict import verdict, verdict_blocks
 from rig.runs.run import Run
+from rig.system.files import new_file
 
 _FIGURE_FORMATS = ("pdf", "svg", "png")
 

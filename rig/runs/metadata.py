@@ -8,9 +8,9 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from controllers.law import Law
-from rig.bench.config import BenchConfig
+from rig.config.bench import BenchConfig
 from rig.errors import InputError
-from rig.loop.channel import COLUMNS
+from rig.runs.columns import COLUMNS
 
 if TYPE_CHECKING:
     from identification import Model

@@ -1,1 +1,1 @@
-"""Everything that decides whether torque may flow. No I/O, no clock, no dependencies."""
+"""Everything that decides whether torque may flow. Numbers in, verdict out: no I/O and no clock."""

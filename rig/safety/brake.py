@@ -2,7 +2,7 @@
 
 from math import cos
 
-from rig.safety.filter import BRAKE_RATE, Bounds
+from rig.config.bounds import BRAKE_RATE, Bounds
 from rig.safety.state import Ending
 
 LONGEST = 5.0

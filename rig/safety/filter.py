@@ -1,46 +1,9 @@
 """The safety filter: pure functions that every torque passes."""
 
-from dataclasses import dataclass, field
 from math import copysign, isfinite
 
+from rig.config.bounds import Bounds
 from rig.safety.state import Ending
-
-BRAKE_RATE = 8.0
-"""Braking damping per unit of inertia, in 1/s. Much more would excite a belt through the loop's delay."""
-
-REACTION_TIME = 0.01
-"""Seconds allowed for the speed estimate and the link, before the braking torque starts to rise."""
-
-
-@dataclass(frozen=True, slots=True)
-class Bounds:
-    """The bench's limits. Torques are the motor's; motion and inertia are the club's."""
-
-    torque: float
-    slew: float
-    sustained_torque: float
-    sustained_time: float
-    velocity: float
-    low: float
-    high: float
-    inertia: float
-    gear_ratio: float
-    period: float
-    longest_stop: float = field(init=False)
-    """The stopping distance at the speed limit."""
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "longest_stop", self.stopping_distance(self.velocity))
-
-    def stopping_distance(self, velocity: float) -> float:
-        """Radians that the brake needs, without help from gravity or friction."""
-        speed = abs(velocity)
-        reaction = REACTION_TIME + 0.5 * self.torque / self.slew
-        deceleration = self.torque * self.gear_ratio / self.inertia
-        saturation = deceleration / BRAKE_RATE
-        if speed <= saturation:
-            return speed * (reaction + 1 / BRAKE_RATE)
-        return speed * reaction + (speed * speed + saturation * saturation) / (2 * deceleration)
 
 
 def limited(request: float, previous: float, bounds: Bounds) -> float:

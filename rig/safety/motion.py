@@ -2,7 +2,7 @@
 
 from math import cos
 
-from rig.safety.filter import Bounds
+from rig.config.bounds import Bounds
 from rig.safety.state import Ending
 
 FAST_LAG = 0.003

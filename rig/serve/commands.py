@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from rig.config.excitation import Excitation
+from rig.config.tables import Table, checked, suggestion
 from rig.errors import InputError
-from rig.excitation import Excitation
-from rig.settings import Table, checked, suggestion
 
 LARGEST = 16_384
 """Bytes in a command."""

@@ -8,10 +8,10 @@ from pathlib import Path
 import identification
 from identification import IdentificationError, Model
 from rig.errors import BenchError, InputError
-from rig.loop.host import set_niceness
 from rig.records import load_records
 from rig.safety.state import STOP_MESSAGES
-from rig.worker import start_worker
+from rig.system.priority import set_niceness
+from rig.system.worker import start_worker
 
 
 def fitted(runs: Sequence[Path], validation: Sequence[Path], method: str, stop: threading.Event) -> Model:

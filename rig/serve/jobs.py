@@ -8,15 +8,15 @@ from typing import Any
 from identification import Model, load_model
 from rig import control
 from rig.bench.bench import Bench
-from rig.control.vetting import GainsSource, vetted
+from rig.config.tables import Table
+from rig.control.preflight import GainsSource, vetted
 from rig.errors import InputError
-from rig.paths import unused_path
 from rig.runs.run import load_run
 from rig.serve import commands
 from rig.serve.commands import RefusedError
 from rig.serve.fitting import fitted
-from rig.serve.library import file_in
-from rig.settings import Table
+from rig.serve.stored_files import file_in
+from rig.system.files import unused_path
 from rig.workflows import session as recording
 
 

@@ -12,7 +12,7 @@ from identification import Model
 from rig.bench.observer import Observer
 from rig.runs.run import Columns, Run
 from rig.serve.feed import Feed
-from rig.serve.library import model_entry, run_entry
+from rig.serve.stored_files import model_entry, run_entry
 
 _SENT = ("time", "position", "velocity", "torque", "reference", "energy", "lateness")
 _POSITION_LIFE = 0.5

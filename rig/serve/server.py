@@ -4,12 +4,12 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable
 
-from rig import signals
 from rig.serve.broker import Broker
 from rig.serve.jobs import Jobs
 from rig.serve.mqtt import bridged
 from rig.serve.service import Service
 from rig.serve.web import serving
+from rig.system import signals
 
 
 @contextlib.asynccontextmanager

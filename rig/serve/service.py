@@ -14,15 +14,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from identification import IdentificationError
+from rig.config.tables import Table
 from rig.errors import BenchError, RigError
 from rig.safety.state import REQUESTED, STOP_MESSAGES, State
 from rig.serve import commands
+from rig.serve.command_expiry import SeenIds, require_in_time
 from rig.serve.commands import RefusedError
 from rig.serve.feed import Feed
-from rig.serve.freshness import SeenIds, require_in_time
 from rig.serve.jobs import Jobs
 from rig.serve.relay import Relay
-from rig.settings import Table
 
 Reply = dict[str, Any]
 

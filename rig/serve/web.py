@@ -13,7 +13,7 @@ from typing import Any
 from aiohttp import web
 
 from rig.errors import InputError
-from rig.serve import commands, library
+from rig.serve import commands, stored_files
 from rig.serve.feed import Outbox, encoded
 from rig.serve.service import Service
 
@@ -155,14 +155,16 @@ class _Routes:
         return web.json_response(reply, status=status, dumps=encoded)
 
     async def runs(self, _: web.Request) -> web.Response:
-        return await self._read(lambda: {"runs": library.runs_in(self._folder)})
+        return await self._read(lambda: {"runs": stored_files.runs_in(self._folder)})
 
     async def models(self, _: web.Request) -> web.Response:
-        return await self._read(lambda: {"models": library.models_in(self._folder)})
+        return await self._read(lambda: {"models": stored_files.models_in(self._folder)})
 
     async def plot(self, request: web.Request) -> web.Response:
         name = request.match_info["file"]
-        return await self._read(lambda: library.plot_of(library.file_in(self._folder, name, ".parquet")))
+        return await self._read(
+            lambda: stored_files.plot_of(stored_files.file_in(self._folder, name, ".parquet"))
+        )
 
     async def _read(self, read: Callable[[], Any]) -> web.Response:
         # One at a time, so that many readers cannot crowd out the threads that watch the loop.

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from rig.bench.bench import Bench
-from rig.bench.config import BenchConfig
+from rig.config.bench import BenchConfig
+from rig.config.plan import Plan, default_plan
 from rig.control import Held, Putted, hold, putt
 from rig.errors import InputError
-from rig.paths import unused_path
-from rig.workflows.plan import Plan, default_plan
+from rig.system.files import unused_path
 from rig.workflows.session import Session, session
 
 # With the pauses, the controllers and the report, this makes a minute.

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
-from rig.loop.host import set_niceness
-from rig.worker import start_worker
+from rig.system.priority import set_niceness
+from rig.system.worker import start_worker
 
 if TYPE_CHECKING:
     from identification import Model

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import identification
 from rig.bench.bench import Bench
-from rig.bench.config import BenchConfig
+from rig.config.bench import BenchConfig
+from rig.config.excitation import Excitation
+from rig.config.plan import Plan, default_plan
+from rig.config.tables import checked
 from rig.errors import InputError
-from rig.excitation import EasedExcitationLaw, Excitation, ExcitationLaw
-from rig.paths import unused_path
 from rig.runs.run import Run
-from rig.settings import checked
+from rig.system.files import unused_path
+from rig.workflows.excitation_laws import EasedExcitationLaw, ExcitationLaw
 from rig.workflows.fitting import BackgroundFits
-from rig.workflows.plan import Plan, default_plan
 
 if TYPE_CHECKING:
     from identification import Model

@@ -116,7 +116,7 @@ def test_missing_port_fails_the_first_step(golfrig, tmp_path):
 @pytest.mark.realtime
 def test_bench_file_is_asked_about_before_it_moves(golfrig, monkeypatch):
     # How punctual the machine is while the tests run is not their subject.
-    monkeypatch.setattr("rig.commissioning.standing._FAIL_SHARE", 1.0)
+    monkeypatch.setattr("rig.commissioning.checks_at_rest._FAIL_SHARE", 1.0)
     with hil_sim.SimulatorProcess("odrive-serial", reversed_encoder=True) as simulator:
         tables = simulated_bench(simulator) | {"loop": {"rate": 100, "link_timeout": 0.5}}
         Path("sim.toml").write_text(tomli_w.dumps(tables))

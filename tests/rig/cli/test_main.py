@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rig.foreign import formats
+from rig.records.formats import detection
 
 
 def test_version_and_short_help(golfrig):
@@ -21,7 +21,7 @@ def test_usage_error_is_in_whole_sentences(golfrig):
 @pytest.mark.parametrize(("number", "name"), [(signal.SIGINT, "Ctrl-C"), (signal.SIGTERM, "SIGTERM")])
 def test_signal_while_reading_does_not_blame_the_file(golfrig, monkeypatch, number, name):
     Path("log.csv").write_text("time,position,torque\n")
-    monkeypatch.setattr(formats, "read_text_file", lambda *_: signal.raise_signal(number))
+    monkeypatch.setattr(detection, "read_text_file", lambda *_: signal.raise_signal(number))
     result = golfrig("identify", "log.csv")
     assert (result.status, result.err) == (3, f"Stopped by {name}.\n")
 

@@ -3,9 +3,9 @@ import pytest
 
 import hil_sim
 import rig
-from rig.commissioning import standing
+from rig.commissioning import checks_at_rest
 from rig.commissioning.steps import STEPS
-from rig.loop.survey import Survey
+from rig.loop.link_measurement import Survey
 
 CAN = ["odrive-can", "cia402", "mit-can"]
 ALL = [*CAN, "odrive-serial"]
@@ -177,6 +177,8 @@ def test_stop_ends_the_check_and_is_no_verdict(tmp_path):
 @pytest.mark.parametrize(("missed", "verdict"), [(2, "pass"), (50, "warn"), (400, "fail"), (1000, "fail")])
 def test_host_timing_is_judged_by_missed_ticks(bench, missed, verdict):
     found = Survey(link_opened=True, round_trip=2e-4, ticks=1000, lateness=[1e-6] * (1000 - missed))
-    steps = {step.name: step for step in standing.survey_steps(bench.config, found, None, virtual=False)}
+    steps = {
+        step.name: step for step in checks_at_rest.survey_steps(bench.config, found, None, virtual=False)
+    }
     assert steps["host_timing"].verdict == verdict
     assert f"{missed} of 1000" in steps["host_timing"].finding

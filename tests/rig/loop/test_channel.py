@@ -1,7 +1,7 @@
 import struct
 
 from rig.loop.channel import READ, SUPERVISOR_PULSE, Channel
-from rig.loop.lookout import Lookout
+from rig.loop.supervisor_watch import SupervisorWatch
 
 
 def test_full_ring_overwrites_nothing_and_takes_samples_again_once_read():
@@ -25,9 +25,9 @@ def test_full_ring_overwrites_nothing_and_takes_samples_again_once_read():
 
 def test_supervisor_is_given_up_after_one_second_without_a_pulse():
     channel = Channel()
-    lookout = Lookout(channel, 1000.0, supervised=True)
-    looks = 1000 // lookout.interval
+    watch = SupervisorWatch(channel, 1000.0, supervised=True)
+    looks = 1000 // watch.interval
     for _ in range(3):
         channel.words[SUPERVISOR_PULSE] += 1
-        assert [lookout.look() for _ in range(looks)] == [None] * looks
-    assert lookout.look().cause == "supervisor_hung"
+        assert [watch.look() for _ in range(looks)] == [None] * looks
+    assert watch.look().cause == "supervisor_hung"

@@ -8,8 +8,8 @@ import pytest
 import tomli_w
 
 import rig
-from rig.bench.config import bench_config
 from rig.cli import main
+from rig.config.bench import bench_config
 from rig.workflows import demo as workflow
 
 EARLIER = {"0001-chirp.parquet": b"run", "model.json": b"model", "report.html": b"report"}

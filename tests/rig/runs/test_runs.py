@@ -8,9 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import rig
+from rig.bench.recorder import Recorder
 from rig.runs import folder, sealing
 from rig.runs.journal import Journal
-from rig.runs.recorder import Recorder
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

@@ -1,6 +1,6 @@
 import pytest
 
-from rig.safety.filter import Bounds
+from rig.config.bounds import Bounds
 
 
 @pytest.fixture(scope="session")

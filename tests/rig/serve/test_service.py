@@ -10,7 +10,7 @@ import pytest
 import hil_sim
 import rig
 from rig.bench.ownership import state_folder
-from rig.serve.freshness import SeenIds
+from rig.serve.command_expiry import SeenIds
 
 STOP = b'{"command": "stop"}'
 

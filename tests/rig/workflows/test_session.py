@@ -3,7 +3,7 @@ import pytest
 
 import hil_sim
 import rig
-from rig.workflows.plan import default_plan
+from rig.config.plan import default_plan
 
 SHORT = rig.Plan(
     (

@@ -1,0 +1,159 @@
+"""The verdicts that need no torque."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from drivers import CanSettings, DriveStatus, driver_type
+from rig.commissioning.steps import Step
+from rig.config.bench import BenchConfig
+from rig.loop import arming
+from rig.loop.link_measurement import Survey
+from rig.safety.state import Ending
+
+HANGING_WITHIN = 0.15
+"""Radians. Friction holds the robot's club up to 0.08 from hanging, and more when it has stood for long."""
+_WARN_SHARE, _FAIL_SHARE = 0.01, 0.2
+"""Of ticks that are missed, or go without a reply."""
+_CLEAR = "Remove the cause, then run `golfrig clear --bench FILE`."
+
+
+def survey_steps(config: BenchConfig, found: Survey, fault: Ending | None, virtual: bool) -> Iterator[Step]:
+    """The steps from link to torque settings, as far as the survey got."""
+    drive = config.drive
+    place = f"{drive.channel} ({drive.interface})" if isinstance(drive, CanSettings) else drive.port
+    if not found.link_opened:
+        yield Step("link", "fail", f"{place} cannot be opened.", found.failure)
+        return
+    yield Step("link", "pass", f"{place} is open.")
+    who = f"Node {drive.node}" if isinstance(drive, CanSettings) else "The drive"
+    too_slow = _wire_failure(config)
+    if found.round_trip is None:
+        suspect = ": is the node id wrong?" if isinstance(drive, CanSettings) else "."
+        remedy = found.failure or "Check the drive's power, the cable and the [drive] table."
+        yield Step("node", "fail", f"{who} does not answer{suspect}", remedy)
+        # On a very slow wire, this is why.
+        if too_slow:
+            yield too_slow
+        return
+    yield Step("node", "pass", f"{found.status.description if found.status else who} answers.")
+    round_trip = too_slow or _round_trip(config, found, found.round_trip)
+    yield round_trip
+    if virtual:
+        yield Step("host_timing", "skip", "Virtual time misses no tick.")
+    elif found.ticks:
+        yield _host_timing(found)
+    if fault is not None:
+        yield Step("drive_errors", "fail", f"A fault is latched: {fault.message}", _CLEAR)
+    elif found.status is not None:
+        yield from _status_steps(config, found.status)
+    elif round_trip.verdict != "fail":
+        yield Step("drive_errors", "fail", "The drive's status cannot be read.", found.failure)
+
+
+def _wire_failure(config: BenchConfig) -> Step | None:
+    bits = driver_type(config.drive.protocol).bits_per_tick
+    objection = arming.wire_objection(config.drive, bits, config.loop.rate)
+    return (
+        Step("round_trip", "fail", "A tick's bits do not fit on the wire.", objection) if objection else None
+    )
+
+
+def _round_trip(config: BenchConfig, found: Survey, round_trip: float) -> Step:
+    rate = config.loop.rate
+    finding = f"{round_trip * 1e3:.2f} ms of a {1e3 / rate:.2f} ms tick."
+    if objection := arming.latency_objection(round_trip, rate):
+        return Step("round_trip", "fail", f"{finding} Replies come too late.", objection)
+    share = found.unanswered / max(1, len(found.lateness))
+    if share <= _WARN_SHARE:
+        return Step("round_trip", "pass", finding)
+    return Step(
+        "round_trip",
+        "fail" if share > _FAIL_SHARE else "warn",
+        f"{finding} {found.unanswered} of {len(found.lateness)} requests got no reply within their tick.",
+        "Check cable and termination, take load off the link and this computer, or lower loop.rate.",
+    )
+
+
+def _host_timing(found: Survey) -> Step:
+    missed = found.ticks - len(found.lateness)
+    finding = f"{missed} of {found.ticks} ticks missed"
+    if found.lateness:
+        finding += f", 99 % of the others within {np.percentile(found.lateness, 99) * 1e6:.0f} µs"
+    finding += f"; granted: {', '.join(found.granted) or 'no priority'}."
+    if missed <= _WARN_SHARE * found.ticks:
+        return Step("host_timing", "pass", finding)
+    return Step(
+        "host_timing",
+        "fail" if missed > _FAIL_SHARE * found.ticks else "warn",
+        finding,
+        'Close other programs, use loop.pacing = "precise", allow priority (`nice` and `rtprio` in '
+        "/etc/security/limits.conf), or lower loop.rate.",
+    )
+
+
+def _status_steps(config: BenchConfig, status: DriveStatus) -> Iterator[Step]:
+    if status.errors:
+        yield Step(
+            "drive_errors", "fail", f"The drive is in error: {', '.join(status.errors).rstrip('.')}.", _CLEAR
+        )
+    else:
+        yield Step("drive_errors", "pass", "The drive reports none.")
+    if status.errors and status.watchdog == "unknown":
+        yield Step("watchdog", "skip", "It cannot be tested while the drive is in error.")
+    else:
+        yield _watchdog(config, status)
+    yield _torque_settings(config, status)
+
+
+def _watchdog(config: BenchConfig, status: DriveStatus) -> Step:
+    allowed = config.drive.watchdog_timeout
+    if status.watchdog == "on":
+        return Step(
+            "watchdog", "pass", f"It cuts the torque within {status.watchdog_timeout or allowed:g} s."
+        )
+    finding = {
+        "off": f"The watchdog is off, or slower than {allowed:g} s",
+        "absent": "This drive has no watchdog",
+        "unknown": "The watchdog could not be verified",
+    }[status.watchdog] + ", so a dead computer or a pulled cable leaves the last torque on."
+    objection = arming.watchdog_objection(status, config.drive)
+    if objection is None:
+        remedy = "drive.allow_no_watchdog accepts that. Keep a hardware emergency stop at hand."
+        return Step("watchdog", "warn", finding, remedy)
+    own = str(status.details.get("watchdog_remedy", ""))
+    return Step("watchdog", "fail", finding, f"{own[0].upper()}{own[1:]}." if own else objection)
+
+
+def _torque_settings(config: BenchConfig, status: DriveStatus) -> Step:
+    if status.torque_distortions:
+        finding = "A setting of the drive makes the applied torque differ from the recorded one."
+        return Step("torque_settings", "fail", finding, " ".join(status.torque_distortions))
+    most = float(status.details.get("max_torque", "inf"))
+    if most < config.limits.torque:
+        return Step(
+            "torque_settings",
+            "fail",
+            f"The drive clamps torque at {most:.3g} N·m, below limits.torque ({config.limits.torque:g} N·m).",
+            "Lower limits.torque to that, or raise the drive's own limit.",
+        )
+    return Step("torque_settings", "pass", "None that can be read distorts the torque.")
+
+
+def zero_for(config: BenchConfig, hanging: float) -> float:
+    """The `axis.zero` that turns the club position `hanging` into 0."""
+    axis = config.axis
+    return round(axis.zero + hanging * axis.gear_ratio * axis.direction, 4)
+
+
+def zero_step(config: BenchConfig, position: float) -> Step:
+    """Judges the position of the club at rest."""
+    finding = f"The club rests at {position:+.3f} rad"
+    if abs(position) <= HANGING_WITHIN:
+        return Step("zero", "pass", f"{finding}, which friction can explain.")
+    return Step(
+        "zero",
+        "fail",
+        f"{finding}, but hanging must read 0.",
+        f"If it hangs freely, set axis.zero = {zero_for(config, position)} and check again.",
+    )

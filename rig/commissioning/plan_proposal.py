@@ -1,0 +1,126 @@
+"""A plan whose amplitudes keep a roughly known club inside the limits."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import tomli_w
+from numpy.typing import NDArray
+
+from rig.commissioning.rough_model import Array, RoughModel
+from rig.config.bench import BenchConfig
+from rig.config.plan import VERSION, Plan, PlannedRun, default_plan
+
+_ROBOT_FREQUENCY = 0.65
+"""Hz at which the club swings that the default plan was made for."""
+_WIDEST = 1.2
+"""Radians. Wider swings tell little more, and come close to going over the top."""
+_SHARE = 0.85
+"""Of each limit, which the worst of the clubs may use."""
+_DOUBT = ((1.0, 1.0, 1.0, 0.0), *itertools.product((0.9, 1.1), (0.9, 1.1), (0.8,), (-1.0, 1.0)))
+"""Factors on inertia, gravity and friction, and the end of the sticking range at which the club starts."""
+_RINGING_TIME = 0.05
+"""A jump in torque makes a belt ring: the encoder's speed may gain this many seconds of its acceleration."""
+_AMPLITUDES = 60
+_STEPS_PER_RUN = 1500
+
+
+@dataclass(frozen=True)
+class Proposal:
+    plan: Plan
+    swings: tuple[float, ...]
+    """Half the range that each run is expected to cover, in rad."""
+
+
+def propose(config: BenchConfig, model: RoughModel) -> Proposal:
+    """The default plan at the club's own pace, each run as strong as the limits allow."""
+    pace = float(np.clip(model.frequency / _ROBOT_FREQUENCY, 0.5, 4.0))
+    shapes = [_paced(run, pace) for run in default_plan(config).runs]
+    strongest = (model.gravity_torque + model.coulomb + 4 * model.inertia) / config.axis.gear_ratio
+    amplitudes = np.geomspace(0.02, 1.0, _AMPLITUDES) * min(config.limits.torque, strongest)
+    amplitudes = np.array([_rounded_down(amplitude) for amplitude in amplitudes])
+    allowed, swing = _rehearse(config, model, shapes, amplitudes)
+    # The last amplitude before the first that fails. Where even the weakest fails, none is left.
+    chosen = np.cumprod(allowed, axis=1).sum(axis=1) - 1
+    runs = [
+        shape.model_copy(update={"amplitude": float(amplitudes[index]) if index >= 0 else 0.0})
+        for shape, index in zip(shapes, chosen, strict=True)
+    ]
+    swings = [float(swing[run, index]) if index >= 0 else 0.0 for run, index in enumerate(chosen)]
+    return Proposal(Plan(tuple(runs)), tuple(swings))
+
+
+def plan_tables(plan: Plan) -> list[dict[str, object]]:
+    return [run.model_dump(mode="json", exclude_unset=True) for run in plan.runs]
+
+
+def plan_text(plan: Plan) -> str:
+    heading = (
+        "# Proposed by `golfrig check`. Amplitudes are motor torque in N·m, frequencies are in Hz.\n"
+        f"# Record it with: golfrig session THIS_FILE --bench FILE\nversion = {VERSION}\n"
+    )
+    return heading + "".join(f"\n[[run]]\n{tomli_w.dumps(table)}" for table in plan_tables(plan))
+
+
+def _rounded_down(value: float) -> float:
+    digits = 2 - math.floor(math.log10(value))
+    return round(math.floor(value * 10.0**digits) / 10.0**digits, digits)
+
+
+def _paced(run: PlannedRun, pace: float) -> PlannedRun:
+    """`run` with an amplitude of 1, and its frequencies `pace` times as high."""
+    shape: dict[str, dict[str, object]] = {
+        "chirp": {
+            "start_frequency": round(run.start_frequency * pace, 2),
+            "end_frequency": round(run.end_frequency * pace, 2),
+        },
+        "sine": {"frequency": round(run.frequency * pace, 2)},
+        "step": {"dwell": run.dwell and round(run.dwell / pace, 2)},
+        "multisine": {"frequencies": tuple(round(frequency * pace, 2) for frequency in run.frequencies)},
+    }
+    return run.model_copy(update={"amplitude": 1.0, **shape[run.kind]})
+
+
+def _rehearse(
+    config: BenchConfig, model: RoughModel, shapes: list[PlannedRun], amplitudes: Array
+) -> tuple[NDArray[np.bool_], Array]:
+    """By run and amplitude: whether every doubted club stays within bounds, and the first one's swing."""
+    bounds = config.bounds()
+    step = shapes[0].duration / _STEPS_PER_RUN
+    signals = np.array([[shape.torque(index * step) for shape in shapes] for index in range(_STEPS_PER_RUN)])
+    inertia, gravity, friction, end = np.array(_DOUBT).T
+    inertia, gravity = inertia * model.inertia, gravity * model.gravity_torque
+    # Axes: run, amplitude, club.
+    drive = bounds.gear_ratio * amplitudes[:, None] * step / inertia
+    fall, rub = gravity * step / inertia, friction * model.coulomb * step / inertia
+    kept = 1 - friction * model.viscous * step / inertia
+    stuck_within = min(model.coulomb / model.gravity_torque, 0.1) if model.gravity_torque else 0.0
+    angle = np.zeros((len(shapes), len(amplitudes), 1)) + end * stuck_within
+    velocity, lowest, highest, fastest = (
+        np.zeros_like(angle),
+        angle.copy(),
+        angle.copy(),
+        np.zeros_like(angle),
+    )
+    rest_low, rest_high = angle.copy(), angle.copy()
+    speeds = np.linspace(-bounds.velocity, bounds.velocity, 101)
+    braking = np.array([math.copysign(bounds.stopping_distance(speed), speed) for speed in speeds])
+    for signal in signals:
+        velocity = kept * velocity + drive * signal[:, None, None] - fall * np.sin(angle)
+        velocity -= np.minimum(np.maximum(velocity, -rub), rub)
+        angle += velocity * step
+        rest = angle + np.interp(velocity, speeds, braking)
+        lowest, highest = np.minimum(lowest, angle), np.maximum(highest, angle)
+        rest_low, rest_high = np.minimum(rest_low, rest), np.maximum(rest_high, rest)
+        fastest = np.maximum(fastest, np.abs(velocity))
+    jumps = np.abs(np.diff(signals, axis=0, prepend=0.0)).max(axis=0)
+    fastest += jumps[:, None, None] * drive / step * _RINGING_TIME
+    inside = (
+        (np.maximum(-lowest, highest) <= _WIDEST)
+        & (rest_low + model.hanging >= _SHARE * bounds.low)
+        & (rest_high + model.hanging <= _SHARE * bounds.high)
+        & (fastest <= _SHARE * bounds.velocity)
+    )
+    rms = np.sqrt(np.mean(signals**2, axis=0))[:, None] * amplitudes
+    return inside.all(axis=2) & (rms <= _SHARE * bounds.sustained_torque), (highest - lowest)[..., 0] / 2

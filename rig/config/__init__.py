@@ -1,0 +1,1 @@
+"""What users write down: bench, plan and gains files, and excitations."""

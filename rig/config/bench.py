@@ -1,0 +1,151 @@
+"""The bench file."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from controllers.law import Envelope
+from drivers import driver_type, protocols
+from drivers.interface import CanSettings, DriverError, SerialSettings
+from rig.config.bounds import Bounds
+from rig.config.tables import MissingKeyError, Table, checked, read_toml, suggestion
+from rig.errors import InputError
+
+VERSION = 1
+_BREAKAWAY_AT_THE_CLUB = 0.38
+"""Twice the robot's dry friction."""
+
+
+class AxisConfig(Table):
+    gear_ratio: float = Field(gt=0)
+    direction: Literal[1, -1] = 1
+    zero: float = 0.0
+    inertia: float = Field(0.2, gt=0)
+    breakaway: float | None = Field(None, gt=0)
+
+    @property
+    def breakaway_bound(self) -> float:
+        return self.breakaway or _BREAKAWAY_AT_THE_CLUB / self.gear_ratio
+
+
+class LimitsConfig(Table):
+    torque: float = Field(gt=0)
+    position: float | tuple[float, float]
+    velocity: float = Field(gt=0)
+    slew: float | None = Field(None, gt=0)
+    sustained_torque: float | None = Field(None, gt=0)
+    sustained_time: float = Field(10.0, gt=0)
+
+    @field_validator("position")
+    @classmethod
+    def _contains_hanging(cls, position: float | tuple[float, float]) -> float | tuple[float, float]:
+        low, high = position if isinstance(position, tuple) else (-position, position)
+        if not low < 0 < high:
+            raise ValueError("give a positive number, or [low, high] around the hanging position 0")
+        return position
+
+    @property
+    def range(self) -> tuple[float, float]:
+        return self.position if isinstance(self.position, tuple) else (-self.position, self.position)
+
+
+class LoopConfig(Table):
+    rate: float = Field(1000.0, ge=100, le=20_000)
+    pacing: Literal["precise", "economical"] = "precise"
+    link_timeout: float = Field(0.05, gt=0, le=0.5)
+
+
+@dataclass(frozen=True)
+class BenchConfig:
+    """The content of a bench file."""
+
+    name: str
+    drive: SerialSettings | CanSettings
+    axis: AxisConfig
+    limits: LimitsConfig
+    loop: LoopConfig
+    simulated_plant: str | None = None
+    """Set in the bench file of `golfrig sim`. It marks the runs as simulated, and changes nothing else."""
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {"drive": self.drive, "axis": self.axis, "limits": self.limits, "loop": self.loop}
+        texts = {"name": self.name, "simulated_plant": self.simulated_plant}
+        return {key: text for key, text in texts.items() if text} | {
+            key: table.model_dump(mode="json", exclude_none=True) for key, table in tables.items()
+        }
+
+    def bounds(self) -> Bounds:
+        limits = self.limits
+        return Bounds(
+            torque=limits.torque,
+            slew=limits.slew or 100 * limits.torque,
+            sustained_torque=limits.sustained_torque or limits.torque,
+            sustained_time=limits.sustained_time,
+            velocity=limits.velocity,
+            low=limits.range[0],
+            high=limits.range[1],
+            inertia=self.axis.inertia,
+            gear_ratio=self.axis.gear_ratio,
+            period=1 / self.loop.rate,
+        )
+
+    def envelope(self) -> Envelope:
+        bounds = self.bounds()
+        return Envelope(
+            torque=bounds.torque,
+            sustained_torque=bounds.sustained_torque,
+            slew=bounds.slew,
+            position=self.limits.range,
+            velocity=bounds.velocity,
+            stopping_distance=bounds.stopping_distance,
+            period=bounds.period,
+        )
+
+
+def bench_config(content: Mapping[str, Any]) -> BenchConfig:
+    """Check the tables of a bench file."""
+    keys = ["name", "simulated_plant", "drive", "axis", "limits", "loop"]
+    for key in content:
+        if key not in keys:
+            raise InputError(f"Unknown key or table '{key}'. {suggestion(key, keys)}")
+    for key in keys[:2]:
+        text = content.get(key, key)
+        if not isinstance(text, str) or not text.strip():
+            raise InputError(f"'{key}' must be a text that is not empty.")
+    drive = content.get("drive")
+    if not isinstance(drive, Mapping) or "protocol" not in drive:
+        raise MissingKeyError(f"'drive.protocol' is missing. Choose from: {', '.join(protocols())}.")
+    try:
+        settings_type: Any = driver_type(known_protocol(str(drive["protocol"]))).settings_type
+    except (DriverError, ValueError) as error:
+        raise InputError(str(error)) from error
+    return BenchConfig(
+        name=content.get("name", "bench"),
+        simulated_plant=content.get("simulated_plant"),
+        drive=checked(settings_type, drive, "drive"),
+        axis=checked(AxisConfig, content.get("axis", {}), "axis"),
+        limits=checked(LimitsConfig, content.get("limits", {}), "limits"),
+        loop=checked(LoopConfig, content.get("loop", {}), "loop"),
+    )
+
+
+def known_protocol(protocol: str) -> str:
+    if protocol not in protocols():
+        raise InputError(f"Unknown protocol '{protocol}'. {suggestion(protocol, list(protocols()))}")
+    return protocol
+
+
+def load_bench(path: str | os.PathLike[str]) -> BenchConfig:
+    """Read a bench file. Its name defaults to the file's."""
+    content = read_toml(Path(path), "bench", VERSION)
+    try:
+        return bench_config({"name": Path(path).stem} | content)
+    except MissingKeyError as error:
+        hint = "A file from `golfrig init` marks each key to give with FILL IN."
+        raise InputError(f"{path}: {error} {hint}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

@@ -1,0 +1,70 @@
+"""Open-loop torque signals. Amplitudes are motor torque in N·m, frequencies are in Hz."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from rig.config.tables import Table
+
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Excitation(Table):
+    """One signal, as `golfrig excite` and a plan's `[[run]]` describe it."""
+
+    kind: Literal["chirp", "sine", "step", "multisine"]
+    amplitude: float
+    duration: Positive = 10.0
+    frequency: Positive = 0.4
+    """Of a sine."""
+    start_frequency: Positive = 0.1
+    end_frequency: Positive = 2.0
+    """A chirp sweeps linearly from start to end."""
+    dwell: Positive | None = None
+    """A step changes its sign this often; without it, it stays."""
+    frequencies: tuple[Positive, ...] = Field(default=(0.3, 0.8, 1.7), min_length=1, max_length=64)
+    """Of a multisine, whose equal parts add up to `amplitude`."""
+    ease: bool = False
+    """Damp a swing that nears a limit and go on with less amplitude, rather than be stopped there."""
+
+    @model_validator(mode="after")
+    def _only_its_own_settings(self) -> Self:
+        if foreign := self.model_fields_set & {*sum(SETTINGS.values(), ())} - {*SETTINGS[self.kind]}:
+            own = " and ".join(SETTINGS[self.kind])
+            raise ValueError(f"A {self.kind} has no {', '.join(sorted(foreign))}; it takes {own}")
+        return self
+
+    def __str__(self) -> str:
+        return f"{self.kind} of {self.amplitude:.3g} N·m for {self.duration:g} s"
+
+    @property
+    def highest_frequency(self) -> float:
+        if self.kind == "step":
+            return 0.5 / self.dwell if self.dwell else 0.0
+        if self.kind == "chirp":
+            return max(self.start_frequency, self.end_frequency)
+        return self.frequency if self.kind == "sine" else max(self.frequencies)
+
+    def torque(self, time: float) -> float:
+        if self.kind == "sine":
+            return self.amplitude * math.sin(math.tau * self.frequency * time)
+        if self.kind == "chirp":
+            sweep = (self.end_frequency - self.start_frequency) / self.duration
+            return self.amplitude * math.sin(math.tau * (self.start_frequency + 0.5 * sweep * time) * time)
+        if self.kind == "step":
+            return -self.amplitude if self.dwell and time // self.dwell % 2 else self.amplitude
+        # Schroeder's phases keep the parts from peaking together.
+        count = len(self.frequencies)
+        total = 0.0
+        for index, frequency in enumerate(self.frequencies):
+            total += math.sin(math.tau * frequency * time - math.pi * index * (index + 1) / count)
+        return self.amplitude * total / count
+
+
+SETTINGS = {
+    "chirp": ("start_frequency", "end_frequency"),
+    "sine": ("frequency",),
+    "step": ("dwell",),
+    "multisine": ("frequencies",),
+}

@@ -1,0 +1,172 @@
+"""What is checked before a controller may move the club: the model, the gains, and a rehearsal."""
+
+import copy
+import math
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import hil_sim
+from controllers import SAFE_BANDWIDTH, ControlError, Gains, Law, Monitored, default_gains
+from controllers.design import designed_gains, unchecked_gains
+from controllers.margins import REQUIRED, loop_margins
+from controllers.response import Transmission
+from rig.bench.bench import Bench
+from rig.bench.opening import open_bench
+from rig.bench.plants import plant_from_model
+from rig.config.gains import Tuning, load_tuning
+from rig.errors import BenchError, InputError, RunAbortedError
+from rig.runs.run import Run
+
+if TYPE_CHECKING:
+    from identification import Model
+    from identification.mechanics import Mechanics
+
+GainsSource = Gains | Tuning | str | os.PathLike[str] | None
+
+_FORCE = "--force (force=True) overrides this."
+_LONGEST_REHEARSAL = 60.0
+_USER_STOPS = ("stopped", "interrupted", "terminated", "hangup")
+
+
+@contextmanager
+def as_input_error() -> Iterator[None]:
+    """What `controllers` refuses is the user's to change."""
+    try:
+        yield
+    except ControlError as error:
+        text = str(error)
+        raise InputError(f"{text[0].upper()}{text[1:]}.") from error
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A bench with a model and gains that may be used on it."""
+
+    bench: Bench
+    model: "Model"
+    mechanics: "Mechanics"
+    gains: Gains
+    transmission: Transmission | None
+    force: bool
+
+    def monitored(self, law: Law) -> Law:
+        return Monitored(law, self.mechanics, self.bench.envelope)
+
+    def run(self, law: Law, duration: float, name: str, note: str) -> Run:
+        return self.bench.run(law, duration, name=name, note=note, model=self.model)
+
+    def rehearse(self, law: Law, duration: float, start: float) -> None:
+        """Run a copy of the law on the model, in virtual time, under this bench's loop and limits."""
+        if self.force:
+            return
+        self.bench.announce("Rehearsing on the model")
+        config = self.bench.config
+        try:
+            understudy = copy.deepcopy(law)
+        except Exception as error:
+            raise InputError(
+                f"The controller cannot be copied ({error}). Keep files and locks out of it."
+            ) from error
+        with (
+            tempfile.TemporaryDirectory(prefix="golfrig-rehearsal-") as folder,
+            open_bench(
+                "sim:odrive-serial",
+                folder,
+                plant=self._plant(start),
+                virtual_time=True,
+                # The model's delay holds the real link's, so this one should add none.
+                device={"baudrate": 100_000_000},
+                axis={"inertia": config.axis.inertia, "breakaway": config.axis.breakaway},
+                limits=config.limits.model_dump(),
+                loop={"rate": config.loop.rate},
+            ) as stage,
+        ):
+            try:
+                stage.run(understudy, min(duration, _LONGEST_REHEARSAL))
+            except RunAbortedError as error:
+                if error.cause in _USER_STOPS:
+                    raise BenchError(f"{error} Nothing has moved.", error.cause) from error
+                raise InputError(
+                    f"The controller failed its rehearsal on the model ({error.cause}); nothing has moved. "
+                    f"{error} {_FORCE}"
+                ) from error
+
+    def _plant(self, start: float) -> hil_sim.PlantParameters:
+        mechanics, measured = self.mechanics, self.transmission
+        overrides: dict[str, Any] = {
+            "delay": measured.delay if measured else mechanics.delay,
+            "position": start,
+        }
+        if measured and measured.resonance:
+            reduced = mechanics.inertia * measured.motor_share * (1 - measured.motor_share)
+            overrides |= {
+                "resonance": measured.resonance,
+                "motor_inertia": measured.motor_share * mechanics.inertia,
+                "belt_damping": 2 * measured.damping * reduced * math.tau * measured.resonance,
+            }
+        return plant_from_model(self.model, gear_ratio=self.bench.config.axis.gear_ratio, **overrides)
+
+
+def vetted(bench: Bench, model: "Model", gains: GainsSource, bandwidth: float | None, force: bool) -> Setup:
+    """Check model and gains against the bench. Raises `InputError` for what only `force` may allow."""
+    gear_ratio = bench.config.axis.gear_ratio
+    if not force and not model.trusted:
+        reasons = " ".join(model.warnings) or "It validates badly."
+        raise InputError(f"The model is marked as not to be trusted. {reasons} Identify it again. {_FORCE}")
+    if not force and not math.isclose(model.gear_ratio, gear_ratio, rel_tol=1e-3):
+        raise InputError(
+            f"The model was identified with a gear ratio of {model.gear_ratio:g}, and the bench has "
+            f"{gear_ratio:g}. Identify it from this bench's runs, or from a foreign file "
+            f"with --gear-ratio. {_FORCE}"
+        )
+    mechanics = model.mechanics()
+    if isinstance(gains, str | os.PathLike):
+        gains = load_tuning(gains)
+    with as_input_error():
+        wanted = None if bandwidth is None else default_gains(bandwidth)
+        if isinstance(gains, Tuning):
+            chosen = _measured_gains(bench, mechanics, gains, bandwidth, force)
+            return Setup(bench, model, mechanics, chosen, gains.transmission, force)
+    if gains and wanted:
+        raise InputError("`Gains` hold a bandwidth already. Give either them or `bandwidth`.")
+    chosen, safe = gains or wanted or default_gains(), default_gains()
+    if not force and any(
+        getattr(chosen, key) > getattr(safe, key) for key in ("bandwidth", "observer", "lowpass")
+    ):
+        raise InputError(
+            f"Gains above the default bandwidth of {SAFE_BANDWIDTH:g} rad/s can make a belt ring. Measure "
+            f"the rig with `golfrig tune`, and pass its file as --gains. {_FORCE}"
+        )
+    return Setup(bench, model, mechanics, chosen, None, force)
+
+
+def _measured_gains(
+    bench: Bench, mechanics: "Mechanics", tuning: Tuning, bandwidth: float | None, force: bool
+) -> Gains:
+    period, inertia = bench.envelope.period, mechanics.inertia
+    gear_ratio = bench.config.axis.gear_ratio
+    if not force and not (
+        math.isclose(tuning.period, period) and math.isclose(tuning.gear_ratio, gear_ratio)
+    ):
+        raise InputError(
+            f"The gains were tuned at {1 / tuning.period:g} Hz with gear ratio {tuning.gear_ratio:g}, and "
+            f"the bench has {1 / period:g} Hz and {gear_ratio:g}. Run `golfrig tune` on this bench. {_FORCE}"
+        )
+    if bandwidth is not None:
+        try:
+            return designed_gains(tuning.response, tuning.transmission, inertia, period, bandwidth)
+        except ControlError:
+            if not force:
+                raise
+            return unchecked_gains(tuning.transmission, bandwidth)
+    margins = loop_margins(tuning.gains, inertia, tuning.transmission, period)
+    if not force and not margins.meet(REQUIRED):
+        raise InputError(
+            f"With this model the gains give {margins}; required are {REQUIRED}. "
+            f"Run `golfrig tune` again, or give --bandwidth as well. {_FORCE}"
+        )
+    return tuning.gains

@@ -1,0 +1,104 @@
+"""Users' controllers and the baselines, under the same loop, safety, monitor and recording."""
+
+import contextlib
+import inspect
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from controllers import PD, GravityPD, Law, plan_move, plan_stroke
+from rig.bench.bench import Bench
+from rig.control.preflight import GainsSource, Setup, as_input_error, vetted
+from rig.errors import InputError
+from rig.runs.results import Controlled, tracking_rms
+from rig.system.user_code import load_object
+
+if TYPE_CHECKING:
+    from identification import Model
+
+BASELINES = {"pd": PD, "pd-gravity": GravityPD}
+
+_DURATION = 5.0
+
+
+def run_controller(
+    bench: Bench,
+    model: "Model",
+    controller: str | Law | Callable[..., Law],
+    duration: float | None = None,
+    *,
+    target: float | None = None,
+    speed: float | None = None,
+    gains: GainsSource = None,
+    bandwidth: float | None = None,
+    force: bool = False,
+    note: str = "",
+) -> Controlled:
+    """Run `pd`, `pd-gravity`, `MODULE:OBJECT`, a `Law`, or a class or function that makes one.
+
+    A maker is given those of `mechanics`, `gains`, `envelope`, `target` and `trajectory` that it names as
+    parameters. The trajectory is a move to `target` or a stroke at `speed`. The run lasts `duration`
+    seconds, or else as long as the stroke, or else 5 s.
+    """
+    if target is not None and speed is not None:
+        raise InputError("Give either a target to move to or a speed to putt at, not both.")
+    if duration is not None and not 0 < duration < math.inf:
+        raise InputError(f"The duration must be a positive number of seconds, not {duration:g}.")
+    maker: Any = controller
+    if isinstance(controller, str):
+        if controller not in BASELINES and ":" not in controller:
+            raise InputError(
+                f"Unknown controller '{controller}'. Give {', '.join(BASELINES)} or MODULE:OBJECT."
+            )
+        maker = BASELINES.get(controller) or load_object(controller)
+    setup = vetted(bench, model, gains, bandwidth, force)
+    with bench.job():
+        start = bench.wait_for_rest()
+        offers: dict[str, Any] = {}
+        with as_input_error():
+            if target is not None:
+                offers = {
+                    "target": target,
+                    "trajectory": plan_move(setup.mechanics, bench.envelope, start, target),
+                }
+            elif speed is not None:
+                offers = {"trajectory": plan_stroke(setup.mechanics, bench.envelope, start, speed)}
+        duration = duration or (_DURATION if speed is None else offers["trajectory"].duration)
+        law = setup.monitored(_made(maker, setup, offers))
+        setup.rehearse(law, duration, start)
+        run = setup.run(law, duration, str(law.describe().get("name", "controller")), note)
+    return Controlled((run,), tracking_rms(run))
+
+
+def _made(maker: Any, setup: Setup, motion: dict[str, Any]) -> Law:
+    name = getattr(maker, "__name__", type(maker).__name__)
+    if not callable(maker):
+        raise InputError(f"The controller is a {name}. Name a subclass of `controllers.Law`.")
+    parameters: dict[str, inspect.Parameter] = {}
+    # Some built-in callables have no signature.
+    with contextlib.suppress(ValueError):
+        parameters = {} if isinstance(maker, Law) else dict(inspect.signature(maker).parameters)
+    if motion and not motion.keys() & parameters.keys():
+        raise InputError(f"{name} has no parameter {' or '.join(motion)}, so leave out --target and --speed.")
+    if isinstance(maker, Law):
+        return maker
+    offers = {"mechanics": setup.mechanics, "gains": setup.gains, "envelope": setup.bench.envelope, **motion}
+    for key, parameter in parameters.items():
+        starred = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        if key in offers or starred or parameter.default is not parameter.empty:
+            continue
+        if key in ("target", "trajectory"):
+            raise InputError(
+                f"{name} needs a {key}. Give --target{' or --speed' if key != 'target' else ''}."
+            )
+        raise InputError(
+            f"{name} has a parameter '{key}' without a default. A controller is a subclass of "
+            "`controllers.Law`, made from any of: mechanics, gains, envelope, target, trajectory."
+        )
+    try:
+        law = maker(**{key: value for key, value in offers.items() if key in parameters})
+    except Exception as error:
+        raise InputError(f"Making {name} raised {type(error).__name__}: {error}") from error
+    if not isinstance(law, Law):
+        raise InputError(f"{name} made a {type(law).__name__}. It must make a `controllers.Law`.")
+    return law

@@ -1,0 +1,119 @@
+"""Opens a file by what it holds, whatever its name says."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+
+from rig.errors import InputError
+from rig.records.formats.arrays import read_npy, read_npz, read_parquet
+from rig.records.formats.delimited import read_text_file
+from rig.records.formats.loggers import open_mdf, open_tdms
+from rig.records.formats.workbook import read_workbook
+from rig.records.options import Options
+from rig.records.table import Notify, Table, check_bytes
+from rig.system.text import BinaryDataError
+
+SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".lvm",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".mat",
+    ".h5",
+    ".npz",
+    ".parquet",
+    ".mf4",
+    ".tdms",
+)
+_READABLE = "Give a run, or a table as CSV, xlsx, .mat, .npz, Parquet, MDF or TDMS."
+_KINDS = {
+    (b"MATLAB 7.3", b"\x89HDF"): "HDF5",
+    (b"MATLAB 5.0",): "MATLAB",
+    (b"PK\x03\x04", b"PK\x05\x06"): "zip",
+    (b"\xd0\xcf\x11\xe0",): "Excel",
+    (b"\x93NUMPY",): "NumPy",
+    (b"PAR1",): "Parquet",
+    (b"MDF     ", b"UnFinMF "): "MDF",
+    (b"TDSm",): "TDMS",
+}
+_WRONG_KINDS = {
+    (
+        b"\x80\x02",
+        b"\x80\x03",
+        b"\x80\x04",
+        b"\x80\x05",
+    ): "a pickle, which could run code and is never loaded",
+    (b"\x1f\x8b", b"7z\xbc\xaf", b"\xfd7zXZ", b"BZh9"): "compressed, and must be unpacked first",
+    (b"\x89PNG", b"\xff\xd8\xff", b"GIF8"): "a picture",
+    (b"%PDF",): "a PDF document",
+    (b"{\n", b"{\r", b'{"', b"[{"): "JSON, like a model file",
+    (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"): "HTML or XML",
+}
+
+
+@contextmanager
+def open_table(path: Path, options: Options, notify: Notify) -> Iterator[Table]:
+    """The file's table. Whatever a library raises while it is open becomes an InputError."""
+    check_bytes(path.stat().st_size)
+    with path.open("rb") as file:
+        start = file.read(16)
+    if not start:
+        raise InputError("the file is empty. Export or copy it again.")
+    for marks, description in _WRONG_KINDS.items():
+        if start.startswith(marks):
+            raise InputError(f"it is {description}. {_READABLE}")
+    if path.suffix.lower() == ".mat" and start.startswith(b"# Created by Oct"):
+        raise InputError("it is in Octave's own text format. Save it again with: save -v7")
+    kind = next((kind for marks, kind in _KINDS.items() if start.startswith(marks)), "text")
+    if kind == "text" and path.suffix.lower() == ".mat" and b"\0" in start[:4]:
+        kind = "MATLAB"  # version 4, which dSPACE and Dymola write, has no mark
+    try:
+        with _open(kind, path, options, notify) as table:
+            yield table
+    except BinaryDataError as error:
+        raise InputError(f"it holds binary data of an unknown kind. {_READABLE}") from error
+    except InputError:
+        raise
+    except BaseException as error:
+        # A panic in calamine's Rust is not an Exception, and its class cannot be imported. Signals pass.
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        detail = " ".join(str(error).split())[:120] or type(error).__name__
+        raise InputError(
+            f"this {kind} file is damaged or cut short ({detail}). Export or copy it again."
+        ) from error
+
+
+def _open(kind: str, path: Path, options: Options, notify: Notify) -> AbstractContextManager[Table]:
+    match kind:
+        case "HDF5" | "MATLAB":
+            # h5py and scipy.io take longer to import than most CSV files take to read.
+            from rig.records.formats.matlab import open_hdf5, read_mat
+
+            return open_hdf5(path) if kind == "HDF5" else nullcontext(read_mat(path))
+        case "MDF":
+            return open_mdf(path)
+        case "TDMS":
+            return open_tdms(path)
+        case "zip":
+            return nullcontext(_read_zip(path, options, notify))
+        case "Excel":
+            return nullcontext(read_workbook(path, options, notify))
+        case "NumPy":
+            return nullcontext(read_npy(path))
+        case "Parquet":
+            return nullcontext(read_parquet(path, options))
+    return nullcontext(read_text_file(path, options, notify))
+
+
+def _read_zip(path: Path, options: Options, notify: Notify) -> Table:
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if any(name.endswith(".npy") for name in names):
+        return read_npz(path)
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        return read_workbook(path, options, notify)
+    raise InputError(f"it is a zip archive, and neither a workbook nor a .npz file. {_READABLE}")

@@ -1,0 +1,204 @@
+"""From runs, folders and foreign files to the records that identification takes."""
+
+import hashlib
+import math
+import os
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from identification import IdentificationError, Record
+from rig.errors import InputError
+from rig.records.formats.detection import SUFFIXES
+from rig.records.log_signals import read_signals
+from rig.records.options import Options, flag
+from rig.records.repair import MIN_SAMPLES, check_continuous
+from rig.records.table import Notify, check_bytes
+from rig.runs.folder import list_runs
+from rig.runs.run import Run, is_run, load_run
+
+Source: TypeAlias = Run | str | os.PathLike[str]
+
+
+def load_records(
+    sources: Source | Iterable[Source],
+    *,
+    start: float | None = None,
+    stop: float | None = None,
+    include_aborted: bool = False,
+    angle: bool = True,
+    notify: Notify | None = None,
+    time: str | None = None,
+    position: str | None = None,
+    torque: str | None = None,
+    time_unit: str | None = None,
+    position_unit: str | None = None,
+    torque_unit: str | None = None,
+    position_scale: float | None = None,
+    torque_scale: float | None = None,
+    gear_ratio: float | None = None,
+    rate: float | None = None,
+    wrap: float | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    sheet: str | None = None,
+    measured_torque: bool = False,
+) -> list[Record]:
+    """One record for each run, each run in a folder, and each foreign file, cut to `start`…`stop` seconds.
+
+    `notify` gets a line for every choice and repair: columns, units, rows and runs left out. Pass
+    `angle=False` unless the energy is a pendulum's; a position without a unit is then taken as it is.
+    The other keywords are the command line's options; see docs/importing.md. Raises InputError.
+    """
+    options = Options(
+        time=time,
+        position=position,
+        torque=torque,
+        time_unit=time_unit,
+        position_unit=position_unit,
+        torque_unit=torque_unit,
+        position_scale=position_scale,
+        torque_scale=torque_scale,
+        gear_ratio=gear_ratio,
+        rate=rate,
+        wrap=wrap,
+        decimal=decimal,
+        date_order=date_order,
+        sheet=sheet,
+        measured_torque=measured_torque,
+    )
+    window = (-math.inf if start is None else start, math.inf if stop is None else stop)
+    if not window[0] < window[1]:
+        raise InputError(f"--start ({window[0]:g} s) must come before --stop ({window[1]:g} s).")
+    say = notify or (lambda note: None)
+    listed = [sources] if isinstance(sources, Run | str | os.PathLike) else list(sources)
+    if not listed:
+        raise InputError("No runs are given. Name a run, a folder of runs, or a measurement file.")
+    records: dict[str | None, Record] = {}
+    for source in (found for given in listed for found in _expanded(given, include_aborted, say)):
+        path = source.path if isinstance(source, Run) else source
+        # Held back until the file is accepted, so that a refusal is one message.
+        notes: list[str] = []
+        note = notes.append
+        try:
+            if isinstance(source, Run):
+                record = _cut(_run_record(source, options, include_aborted, note), *window)
+            else:
+                record = _foreign_record(source, options, window, include_aborted, angle, note)
+        except (InputError, IdentificationError) as error:
+            cause = str(error).removeprefix(f"{path.name}: ")
+            raise InputError(cause if cause.startswith(str(path)) else f"{path}: {cause}") from error
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from error
+        if records.setdefault(record.sha256, record) is not record:
+            note(f"left out, because it is the same as {records[record.sha256].name}")
+        for text in notes:
+            say(f"{path.name}: {text}")
+    return list(records.values())
+
+
+def _expanded(source: Source, include_aborted: bool, notify: Notify) -> Iterator[Run | Path]:
+    if isinstance(source, Run):
+        yield source
+    elif (path := Path(source)).is_dir():
+        yield from _folder(path, include_aborted, notify)
+    elif not path.is_file():
+        raise InputError(f"There is no file or folder {path}. Check the path.")
+    else:
+        yield load_run(path) if is_run(path) else path
+
+
+def _folder(folder: Path, include_aborted: bool, notify: Notify) -> list[Run] | list[Path]:
+    runs = list_runs(folder)
+    if not runs:
+        # Beside runs, such files would be their exports. "~$" marks Excel's lock files.
+        files = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] not in ".~"]
+        if not files:
+            raise InputError(f"{folder} holds no runs and no measurement files. Check the path.")
+        return sorted(files)
+    usable = []
+    for run in runs:
+        if run.status != "completed" and not include_aborted:
+            notify(f"{run.path.name}: left out, because it is {run.status} ({run.cause})")
+        elif run.status != "completed" and len(run["time"]) < MIN_SAMPLES:
+            notify(f"{run.path.name}: left out, because it ended after {len(run['time'])} samples")
+        else:
+            usable.append(run)
+    if not usable:
+        remedy = "Record again." if include_aborted else "Record again, or give --include-aborted."
+        raise InputError(f"No run in {folder} was completed. {remedy}")
+    return usable
+
+
+def _require_completed(status: str, include_aborted: bool) -> None:
+    if status != "completed" and not include_aborted:
+        raise InputError(f"this run is {status}. To use it all the same, give --include-aborted.")
+
+
+def _run_record(run: Run, options: Options, include_aborted: bool, notify: Notify) -> Record:
+    _require_completed(run.status, include_aborted)
+    record = run.record(options.measured_torque)
+    moot = {"gear_ratio": record.gear_ratio, "measured_torque": options.measured_torque}
+    unused = [f.name for f in fields(options) if getattr(options, f.name) not in (None, moot.get(f.name))]
+    if unused:
+        notify(f"a run describes itself, so these do not apply to it: {', '.join(map(flag, unused))}")
+    return record
+
+
+def _foreign_record(
+    path: Path,
+    options: Options,
+    window: tuple[float, float],
+    include_aborted: bool,
+    angle: bool,
+    notify: Notify,
+) -> Record:
+    check_bytes(path.stat().st_size)
+    # Hashing takes about as long as parsing, and releases the interpreter.
+    with ThreadPoolExecutor(1) as pool, path.open("rb") as file:
+        digest = pool.submit(hashlib.file_digest, file, "sha256")
+        signals = read_signals(path, options, notify, angle=angle)
+        sha256 = digest.result().hexdigest()
+    _require_completed(signals.facts.get("status", "completed"), include_aborted)
+    try:
+        own = {
+            key: float(signals.facts[key].replace(",", "."))
+            for key in ("gear_ratio", "torque_limit")
+            if key in signals.facts
+        }
+    except ValueError as error:
+        raise InputError(f"its description of the run is damaged ({error}). Export it again.") from error
+    gear_ratio = options.gear_ratio or own.get("gear_ratio", 1.0)
+    if gear_ratio != own.get("gear_ratio", gear_ratio):
+        notify(f"--gear-ratio {gear_ratio:g} replaces the file's own {own['gear_ratio']:g}")
+    whole = Record(
+        path.name,
+        signals.time,
+        signals.position,
+        signals.torque,
+        gear_ratio,
+        sha256,
+        own.get("torque_limit"),
+        options.measured_torque,
+    )
+    record = _cut(whole, *window)
+    if signals.is_angle and not signals.facts:
+        check_continuous(record.time, record.position)
+    return record
+
+
+def _cut(record: Record, start: float, stop: float) -> Record:
+    kept = slice(np.searchsorted(record.time, start), np.searchsorted(record.time, stop, side="right"))
+    time = record.time[kept]
+    if len(time) == len(record.time):
+        return record
+    if len(time) < MIN_SAMPLES:
+        raise InputError(
+            f"--start and --stop leave {len(time)} samples. Its time runs from {record.time[0]:.6g} to "
+            f"{record.time[-1]:.6g} s."
+        )
+    return replace(record, time=time, position=record.position[kept], torque=record.torque[kept])

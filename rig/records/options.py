@@ -1,0 +1,52 @@
+"""What a user can say about a foreign file."""
+
+import math
+from dataclasses import dataclass
+
+from rig.errors import InputError
+from rig.records.units import UNITS, find_unit
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `rig.records.load_records`. None leaves the matter to the file."""
+
+    time: str | None = None
+    position: str | None = None
+    torque: str | None = None
+    time_unit: str | None = None
+    position_unit: str | None = None
+    torque_unit: str | None = None
+    position_scale: float | None = None
+    torque_scale: float | None = None
+    gear_ratio: float | None = None
+    rate: float | None = None
+    wrap: float | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    sheet: str | None = None
+    measured_torque: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("position_scale", "torque_scale"):
+            value = getattr(self, name)
+            if value is not None and not (math.isfinite(value) and value != 0):
+                raise InputError(f"{flag(name)} must be a finite number other than 0, not {value}.")
+        for name in ("gear_ratio", "rate", "wrap"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{flag(name)} must be a positive number, not {value}.")
+        for role, units in UNITS.items():
+            text = getattr(self, f"{role}_unit")
+            if text is not None and find_unit(role, text) is None:
+                known = ", ".join(unit.symbol for unit in units)
+                raise InputError(f"--{role}-unit {text!r} is not known. Use one of: {known}.")
+        for name, choices in (("decimal", ("point", "comma")), ("date_order", ("dmy", "mdy"))):
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"{flag(name)} must be {' or '.join(choices)}, not {getattr(self, name)!r}.")
+        if self.time is not None and self.rate is not None:
+            raise InputError("--time and --rate both say when the samples were taken. Give only one.")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,0 +1,19 @@
+"""What a run records at each tick."""
+
+COLUMNS = {
+    "tick": "1",
+    "time": "s",
+    "position": "rad",
+    "velocity": "rad/s",
+    "torque": "N·m",
+    "reference": "rad",
+    "energy": "J",
+    "measured_torque": "N·m",
+    "lateness": "s",
+    "round_trip": "s",
+    "work": "s",
+    "missing": "flag",
+    "limited": "flag",
+    "braking": "flag",
+}
+"""The columns of every run, with their units. A law's own signals follow them."""

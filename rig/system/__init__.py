@@ -1,0 +1,1 @@
+"""The operating system: processes, signals, files, text encodings and the user's own modules."""
