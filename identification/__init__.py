@@ -7,17 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from identification.analysis import EnergyBalance, FrictionCurve, energy_balance, friction_curve
-    from identification.baselines import compare
-    from identification.custom import Energy, Term
     from identification.errors import IdentificationError
-    from identification.fitting import identify
-    from identification.mechanics import Mechanics
-    from identification.model import Model
-    from identification.model_file import load_model, model_from_dict
-    from identification.pchd import PchdFit, fit_pchd
-    from identification.record import Record
-    from identification.validation import Prediction, Validation, validate
+    from identification.fitting.comparison import compare
+    from identification.fitting.identify import identify
+    from identification.fitting.paper import fit_pchd
+    from identification.judging.balances import EnergyBalance, FrictionCurve, energy_balance, friction_curve
+    from identification.judging.validation import Prediction, Validation, validate
+    from identification.model.custom import Energy, Term
+    from identification.model.loading import load_model, model_from_dict
+    from identification.model.mechanics import Mechanics
+    from identification.model.model import Model
+    from identification.model.pchd import PchdFit
+    from identification.signals.record import Record
 
 __all__ = [
     "Energy",
@@ -41,25 +42,15 @@ __all__ = [
     "validate",
 ]
 
-_HOMES = {
-    "analysis": ("EnergyBalance", "FrictionCurve", "energy_balance", "friction_curve"),
-    "baselines": ("compare",),
-    "custom": ("Energy", "Term"),
-    "errors": ("IdentificationError",),
-    "fitting": ("identify",),
-    "mechanics": ("Mechanics",),
-    "model": ("Model",),
-    "model_file": ("load_model", "model_from_dict"),
-    "pchd": ("PchdFit", "fit_pchd"),
-    "record": ("Record",),
-    "validation": ("Prediction", "Validation", "validate"),
-}
+# A name comes from the first of these that has it, so those without scipy and numba stand first.
+_LIGHT = ("signals.record", "model.custom", "model.model", "model.loading")
+_HOMES = (*_LIGHT, "judging.validation", "judging.balances", "fitting.paper", "fitting.comparison")
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"{__name__}.{home}"), name):
+            return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

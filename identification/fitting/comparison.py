@@ -1,0 +1,55 @@
+"""The paper's other models, under the same validation as ours."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+
+from identification.fitting.first_guess import first_guess
+from identification.fitting.identify import identify
+from identification.judging.edmdc import fit_edmdc
+from identification.judging.validation import Validation, judged, predict
+from identification.model.mechanics import Dynamics
+from identification.model.model import Model
+from identification.model.structure import EnergyLike
+from identification.signals.motion import as_records, motions_of
+from identification.signals.record import Array, Record
+from identification.signals.windows import Window
+
+
+def compare(
+    train: Record | Iterable[Record],
+    test: Record | Iterable[Record],
+    *,
+    model: Model | None = None,
+    energy: EnergyLike = "pendulum",
+    prior: Mapping[str, float] | None = None,
+    horizon: float | None = None,
+) -> dict[str, Validation]:
+    """Fit every method to `train` and validate it on `test`.
+
+    The keys are "refined", "paper", "unprojected", "physics", "edmdc" and "stable edmdc". A `model`
+    stands in for the fit of its own method, and its energy replaces `energy`. The physics model takes
+    its nominal parameters from `prior`, and those missing there from inverse-dynamics regression.
+    """
+    training = as_records(train, model.gear_ratio if model else None)
+    gear_ratio = training[0].gear_ratio
+    testing = as_records(test, gear_ratio)
+    energy = model.structure.energy if model else energy
+    refined, paper = (
+        model
+        if model and model.method == method
+        else identify(training, method=method, energy=energy, prior=prior)
+        for method in ("refined", "paper")
+    )
+    motions = [motion for record in training for motion in motions_of(record) if motion.moved]
+    nominal = {**first_guess(motions, paper.structure, prior or {}).values, **(prior or {})}
+    lifted = fit_edmdc(motions, partial(paper.structure.conservative, paper.parameters))
+    predictors: dict[str, Callable[[list[Window]], Array]] = {
+        "refined": partial(predict, refined.dynamics()),
+        "paper": partial(predict, paper.dynamics()),
+        "unprojected": partial(predict, paper.dynamics(projected=False)),
+        "physics": partial(predict, Dynamics(paper.structure.mechanics(nominal, gear_ratio))),
+        "edmdc": lifted.predict,
+        "stable edmdc": lifted.stabilised().predict,
+    }
+    held_out = [motions_of(record) for record in testing]
+    return {name: judged(predictor, held_out, horizon) for name, predictor in predictors.items()}

@@ -1,0 +1,37 @@
+"""Intervals that allow for correlated residuals and for a model that is not the whole truth."""
+
+import numpy as np
+from scipy.special import stdtrit
+
+from identification.fitting.selection import steps_without
+from identification.fitting.shooting import Estimate, Linearisation, Shooting
+from identification.model.structure import Values
+from identification.signals.record import Mask
+
+# Share of a parameter that the integration step leaves open, however small the residuals are.
+FLOOR = 5e-4
+
+
+def intervals(
+    problem: Shooting, estimate: Estimate, linear: Linearisation, blocks: list[Mask], rival: Values
+) -> dict[str, tuple[float, float]]:
+    """95 % intervals: a jackknife over blocks of windows, widened by how far `rival` disagrees.
+
+    The rival is another estimate that would agree if the model were exact.
+    """
+    structure, count = estimate.structure, len(blocks)
+    values = np.array([estimate.values[name] for name in structure.names])
+    sizes = problem.sizes(structure)
+    # Without the bounds: a parameter that rests on one is not thereby known.
+    room = np.tile([[-10.0], [10.0]], len(values))
+    steps = np.array(steps_without(blocks, linear, problem.weights(estimate.errors), room))
+    scatter = stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * steps.var(axis=0)) if count > 2 else 10.0
+    disagreement = values - [rival[name] for name in structure.names]
+    # One mass stands for two that the transmission's twist sets apart by this share of the motion.
+    twist = estimate.values.get("compliance", 0.0) * problem.scales.torque / problem.scales.position
+    half = np.sqrt((scatter * sizes) ** 2 + disagreement**2 + ((FLOOR + twist / 2) * values) ** 2)
+    bounds = [structure.parameter(name) for name in structure.names]
+    return {
+        name: (max(float(value - width), bound.lower), min(float(value + width), bound.upper))
+        for name, value, width, bound in zip(structure.names, values, half, bounds, strict=True)
+    }

@@ -1,0 +1,62 @@
+"""The paper's algorithm, for any number of states and inputs and any energy, and its use on records."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from identification.errors import IdentificationError
+from identification.model.pchd import PchdFit
+from identification.model.structure import Structure
+from identification.signals.motion import Motion
+from identification.signals.record import Array
+
+
+def fit_pchd(
+    states: ArrayLike, rates: ArrayLike, inputs: ArrayLike, gradient: Callable[[Array], ArrayLike]
+) -> PchdFit:
+    """Fit a port-Hamiltonian model with constant matrices to samples of x, x' and u.
+
+    `states` and `rates` have shape (samples, n), and `inputs` (samples, m) or (samples,).
+    `gradient` maps the states to Ψ = ∇V, of their shape.
+    """
+    x, x_rate, u = (np.asarray(array, dtype=np.float64) for array in (states, rates, inputs))
+    u = u[:, None] if u.ndim == 1 else u
+    if x.ndim != 2 or u.ndim != 2 or x_rate.shape != x.shape or len(u) != len(x):
+        raise IdentificationError(
+            f"States, rates and inputs have shapes {x.shape}, {x_rate.shape} and {u.shape}. "
+            "Give (samples, n), (samples, n) and (samples, m)."
+        )
+    psi = np.asarray(gradient(x), dtype=np.float64)
+    if psi.shape != x.shape:
+        raise IdentificationError(f"The gradient has shape {psi.shape}. Return the states' shape, {x.shape}.")
+    regressors = np.hstack([psi, u])
+    with np.errstate(over="ignore"):
+        norms = np.linalg.norm(regressors, axis=0)
+        if not (np.isfinite(norms).all() and np.isfinite(np.linalg.norm(x_rate))):
+            raise IdentificationError("States, rates, inputs and gradient must be finite. Check the data.")
+
+    n = x.shape[1]
+    used = norms > 0
+    solution, _, rank, _ = np.linalg.lstsq(regressors[:, used] / norms[used], x_rate, rcond=1e-10)
+    if rank < used.sum() or not used[n:].all() or not used[:n].any():
+        raise IdentificationError(
+            "The data do not tell the effects of the states and of the inputs apart. "
+            "Record a run in which the input varies and the load moves, such as a chirp."
+        )
+    fitted = np.zeros((n, len(norms)))
+    fitted[:, used] = solution.T / norms[used]
+    k = fitted[:, :n]
+    # Where the energy ignores a state (a free mass's position), any column fits. The skew one is
+    # the choice that the projection leaves alone.
+    k[:, ~used[:n]] = -k[~used[:n], :].T
+    if not np.abs(fitted).max() < 1e100:
+        raise IdentificationError("The fitted matrices overflow. Check that the data are in SI units.")
+    return PchdFit(k, fitted[:, n:])
+
+
+def paper_fit(motions: Sequence[Motion], structure: Structure, values: Mapping[str, float]) -> PchdFit:
+    """Least squares over all samples of all runs, with the energy that `values` describe."""
+    q, v, a, u = np.concatenate([[m.position, m.velocity, m.acceleration, m.torque] for m in motions], axis=1)
+    return fit_pchd(np.column_stack([q, v]), np.column_stack([v, a]), u, partial(structure.gradient, values))

@@ -1,0 +1,221 @@
+"""Least simulation error over windows, each with a first state of its own, under a robust loss."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from identification.model.mechanics import Dynamics
+from identification.model.simulation import Windows
+from identification.model.structure import Structure, Values
+from identification.signals.record import Array
+from identification.signals.scales import Scales
+
+
+class Loss(NamedTuple):
+    quantile: float
+    """Of the windows' errors, which counts as typical."""
+    knee: float
+    """A window whose RMS error is this many times the typical one counts half."""
+    reach: float
+    """In that quantile a window weighs as its travel, up to this many times the mean travel."""
+
+
+# The wary loss holds out against disturbances in half of the windows, but wastes clean data.
+WARY = Loss(quantile=0.4, knee=1.0, reach=0.5)
+EFFICIENT = Loss(quantile=0.5, knee=2.5, reach=math.inf)
+NUDGE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    structure: Structure
+    values: Values
+    starts: Array
+    """First state of each window, shape (windows, 2)."""
+    residual: Array
+    errors: Array
+    """Mean squared residual of each window."""
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """Each window's mean squared error as a quadratic in the parameters, its first state fitted anew."""
+
+    grams: Array
+    """Shape (windows, n + 1, n + 1): the error after a step δ is [δ, −1]ᵀ·gram·[δ, −1]."""
+    start_steps: Array
+    """Shape (windows, 2, n + 1): the first state then moves by −start_steps·[δ, −1]."""
+    start_projection: Array
+    """Shape (2, samples): summed with a residual over a window, the correction of its first state."""
+
+    def errors(self, step: Array) -> Array:
+        extended = np.append(step, -1.0)
+        return np.asarray(self.grams @ extended @ extended).clip(min=0.0)
+
+    def of(self, columns: Sequence[int]) -> "Linearisation":
+        kept = [*columns, -1]
+        return replace(self, grams=self.grams[:, kept][:, :, kept], start_steps=self.start_steps[:, :, kept])
+
+
+def best_step(gram: Array, room: Array, damping: float = 1e-9) -> Array:
+    """The step within `room` (2, n) that makes the quadratic least."""
+    curvature, slope = gram[:-1, :-1], gram[:-1, -1]
+    # Parameters are in units of their typical size, so one without effect is held by the others' curvature.
+    norms = np.sqrt(np.abs(curvature.diagonal()) + 1e-9 * np.abs(curvature.diagonal()).max() + 1e-200)
+    values, vectors = np.linalg.eigh(curvature / np.outer(norms, norms))
+    roots = np.sqrt(values.clip(min=0.0) + damping)
+    target = vectors.T @ (slope / norms) / roots
+    step = vectors @ (target / roots) / norms
+    if (step < room[0]).any() or (step > room[1]).any():
+        step = lsq_linear(roots[:, None] * vectors.T, target, room * norms, method="bvls").x / norms
+    return np.asarray(step)
+
+
+class Shooting:
+    """The fitting problem on groups of windows: short ones (group 0) and perhaps long ones.
+
+    The loss of a window is log(1 + error/typical error of its group), so every group has the same
+    say whatever the size of its errors, and a disturbed window has little.
+    """
+
+    def __init__(self, windows: Windows, scales: Scales, groups: Sequence[int], loss: Loss) -> None:
+        self.loss = loss
+        self.windows = windows
+        self.scales = scales
+        self.groups = np.array(groups)
+        self.shares = windows.counts / np.bincount(self.groups, windows.counts)[self.groups]
+        # A long run from the start of a record begins where a prediction would. With a free first state it
+        # would take a steady drift for an offset.
+        self._free = np.array([w.samples[0] > 0 for w in windows.windows]) | (self.groups == 0)
+        self._travel = np.array(
+            [np.abs(w.motion.velocity[w.samples]).sum() + 1e-100 for w in windows.windows]
+        )
+
+    def estimate(self, structure: Structure, values: Values, starts: Array | None = None) -> Estimate:
+        starts = self.windows.starts if starts is None else starts
+        dynamics = Dynamics(structure.mechanics(values, self.scales.gain))
+        residual = self.windows.measured - self.windows.simulate(dynamics, starts)[0]
+        far = 1e3 * self.scales.position
+        if not np.abs(residual).max() < far:
+            residual = np.nan_to_num(residual, nan=far).clip(-far, far)
+        return Estimate(
+            structure, values, starts, residual, self.windows.sums(residual**2) / self.windows.counts
+        )
+
+    def restarted(self, estimate: Estimate, starts: Array) -> Estimate:
+        return self.estimate(estimate.structure, estimate.values, starts)
+
+    def typical(self, errors: Array) -> Array:
+        """For each window, the typical error of its group. Windows near rest are too easy to count fully."""
+        typical = np.zeros_like(errors)
+        for group in np.unique(self.groups):
+            own = self.groups == group
+            weights = np.minimum(self._travel[own], self.loss.reach * self._travel[own].mean())
+            typical[own] = np.quantile(
+                errors[own], self.loss.quantile, weights=weights, method="inverted_cdf"
+            )
+        return typical + (1e-6 * self.scales.position) ** 2
+
+    def weights(self, errors: Array) -> Array:
+        return np.asarray(self.shares / (self.loss.knee**2 * self.typical(errors) + errors))
+
+    def room(self, estimate: Estimate) -> Array:
+        """How far each parameter may move down and up, in its typical size."""
+        structure, values = estimate.structure, estimate.values
+        room = (self.limits(structure) - [values[name] for name in structure.names]) / self.sizes(structure)
+        return np.array([room[0].clip(max=0.0), room[1].clip(min=1e-12)])
+
+    def sizes(self, structure: Structure) -> Array:
+        return np.array([structure.parameter(name).size(self.scales) for name in structure.names])
+
+    def limits(self, structure: Structure) -> Array:
+        declared = map(structure.parameter, structure.names)
+        return np.array([p.search(self.scales) if p.search else (p.lower, p.upper) for p in declared]).T
+
+    def sensitivities(self, estimate: Estimate) -> list[Array]:
+        """Change of the prediction per typical size of each parameter."""
+        columns = []
+        for name, size in zip(estimate.structure.names, self.sizes(estimate.structure), strict=True):
+            nudged = estimate.values | {name: estimate.values[name] + NUDGE * size}
+            columns.append(self.effect(estimate, estimate.structure, nudged) / NUDGE)
+        return columns
+
+    def effect(self, estimate: Estimate, structure: Structure, values: Values) -> Array:
+        """How another model's prediction differs."""
+        return estimate.residual - self.estimate(structure, values, estimate.starts).residual
+
+    def linearise(self, estimate: Estimate, columns: Sequence[Array]) -> Linearisation:
+        sizes = np.array([self.scales.position, self.scales.velocity])
+        moved = [estimate.starts + NUDGE * step for step in np.diag(sizes)]
+        by_start = [(estimate.residual - self.restarted(estimate, s).residual) / NUDGE for s in moved]
+        rows = np.array([*by_start, *columns, estimate.residual])
+        full = np.array([rows[:, a:b] @ rows[:, a:b].T / (b - a) for a, b in pairwise(self.windows.bounds)])
+        # A window that starts stuck says nothing about its first speed.
+        ridge = 1e-6 * self.scales.position**2 + 1e-12 * full[:, :2, :2].trace(axis1=1, axis2=2)
+        inverse = np.linalg.inv(full[:, :2, :2] + ridge[:, None, None] * np.eye(2))
+        inverse *= self._free[:, None, None]
+        start_steps = inverse @ full[:, :2, 2:]
+        spread = np.repeat(inverse / self.windows.counts[:, None, None], self.windows.counts, axis=0)
+        return Linearisation(
+            full[:, 2:, 2:] - full[:, 2:, :2] @ start_steps,
+            sizes[:, None] * start_steps,
+            sizes[:, None] * np.einsum("sij,js->is", spread, rows[:2]),
+        )
+
+    def settled(self, estimate: Estimate, rounds: int = 2) -> Estimate:
+        """With the first states fitted and the parameters left alone."""
+        for _ in range(rounds):
+            linear = self.linearise(estimate, [])
+            # Near sticking, the full correction overshoots.
+            for share in (1.0, 0.3):
+                estimate = self._corrected(estimate, linear, share)
+        return estimate
+
+    def fit(self, start: Estimate, iterations: int, tolerance: float) -> tuple[Estimate, Linearisation]:
+        """Levenberg-Marquardt, until an iteration gains less than the share `tolerance` of the error."""
+        estimate, damping = start, 1e-6
+        names, sizes = start.structure.names, self.sizes(start.structure)
+        limits = self.limits(start.structure)
+        for _ in range(iterations):
+            linear = self.linearise(estimate, self.sensitivities(estimate))
+            reachable = linear.errors(np.zeros(len(names)))
+            knee = self.loss.knee**2 * self.typical(reachable)
+            gram = np.tensordot(self.weights(reachable), linear.grams, 1)
+            gain = 0.0
+            while gain <= 0 and damping < 100:
+                step = best_step(gram, self.room(estimate).clip(-1.0, 1.0), damping)
+                vector = np.clip([estimate.values[name] for name in names] + step * sizes, *limits)
+                starts = estimate.starts - linear.start_steps @ np.append(step, -1.0)
+                values = dict(zip(names, map(float, vector), strict=True))
+                trial = self._best_of(
+                    self.estimate(start.structure, values, starts),
+                    self.estimate(start.structure, values, estimate.starts),
+                )
+                trial = self._corrected(trial, linear)
+                gain = float(self.shares @ np.log((knee + estimate.errors) / (knee + trial.errors)))
+                damping = damping / 10 if gain > 0 else max(30 * damping, 1e-3)
+            if gain > 0:
+                estimate = trial
+            if gain * (1 + self.loss.knee**2) < tolerance * self.shares.sum():
+                break
+        return estimate, self.linearise(estimate, self.sensitivities(estimate))
+
+    def _corrected(self, estimate: Estimate, linear: Linearisation, share: float = 1.0) -> Estimate:
+        """After one correction of the first states."""
+        starts = estimate.starts + share * self.windows.sums(linear.start_projection * estimate.residual).T
+        return self._best_of(estimate, self.restarted(estimate, starts))
+
+    def _best_of(self, estimate: Estimate, moved: Estimate) -> Estimate:
+        """Window by window, since sticking can spoil a step of the first state in any one of them."""
+        better = moved.errors < estimate.errors
+        return replace(
+            estimate,
+            starts=np.where(better[:, None], moved.starts, estimate.starts),
+            residual=np.where(better.repeat(self.windows.counts), moved.residual, estimate.residual),
+            errors=np.minimum(moved.errors, estimate.errors),
+        )

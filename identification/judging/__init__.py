@@ -1,0 +1,1 @@
+"""What a model is worth: validation, baselines and diagnostics."""

@@ -1,0 +1,1 @@
+"""The terms, the model, its file and its simulation."""

@@ -1,0 +1,81 @@
+"""The equation of motion that controllers use, in plain Python floats."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, make_dataclass
+from typing import Any
+
+from identification.model.formulas import functions
+from identification.model.terms import PARAMETERS
+
+# Speed at which a user's friction term is read for its value at rest.
+CREEP = 1e-12
+
+_potential, _conservative, _friction_level = functions()
+_FIELDS = [(name, float, parameter.absent) for name, parameter in PARAMETERS.items() if name != "inertia"]
+_Terms: Any = make_dataclass("_Terms", _FIELDS, frozen=True, slots=True, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Mechanics(_Terms):  # type: ignore[misc]
+    """`q' = v` and `inertia*v' = gain*u(t - delay) - conservative(q) - friction(q, v)`.
+
+    Everything is referred to the load. Every parameter of a built-in term is a field, whose default
+    switches the term off; docs/identification.md has the formulas.
+    """
+
+    inertia: float
+    gain: float = 1.0
+    """Load torque per motor torque."""
+    delay: float = 0.0
+    compliance: float = 0.0
+    """Twist of the transmission per load torque: the encoder reads `q + compliance*gain*u`."""
+    saturation: float = math.inf
+    """Motor torque beyond which the drive was found to deliver no more."""
+    gravity_torque: float = 0.0
+    viscous: float = 0.0
+    coulomb: float = 0.0
+    custom_potential: Callable[[float], float] | None = None
+    custom_conservative: Callable[[float], float] | None = None
+    custom_friction: tuple[Callable[[float, float], float], ...] = ()
+
+    def potential(self, q: float) -> float:
+        """Potential energy U(q) in J."""
+        return _potential(self, q) + (self.custom_potential(q) if self.custom_potential else 0.0)
+
+    def conservative(self, q: float) -> float:
+        """dU/dq: the load torque that holds the position without friction."""
+        torque = _conservative(self, q)
+        return torque + self.custom_conservative(q) if self.custom_conservative else torque
+
+    def friction(self, q: float, v: float) -> float:
+        """Friction torque, with the sign of v; 0 at v = 0."""
+        if v == 0.0:
+            return 0.0
+        return math.copysign(self._friction_level(q, v), v)
+
+    def breakaway(self, q: float, direction: float) -> float:
+        """Net torque, at least 0, that sets the load moving in the direction of that sign."""
+        if not self.custom_friction:
+            return _friction_level(self, q, 0.0)
+        return self._friction_level(q, math.copysign(CREEP, direction))
+
+    def _friction_level(self, q: float, v: float) -> float:
+        level = _friction_level(self, q, v)
+        for term in self.custom_friction:
+            level += max(0.0, float(term(q, v)))
+        return level
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """Mechanics, with the liberties that the paper's matrices take.
+
+    q' = drift·U'(q) + slip·v + feed·u, and U'(q) acts on v' multiplied by `spring`.
+    """
+
+    mechanics: Mechanics
+    drift: float = 0.0
+    slip: float = 1.0
+    feed: float = 0.0
+    spring: float = 1.0

@@ -1,0 +1,247 @@
+"""An identified model, with what is known about its worth."""
+
+import json
+import math
+import os
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from identification.errors import IdentificationError
+from identification.model.custom import slope
+from identification.model.formulas import formulas_of
+from identification.model.mechanics import Dynamics, Mechanics
+from identification.model.pchd import PchdFit
+from identification.model.saving import FORMAT, VERSION, write_json
+from identification.model.structure import Structure, name_of
+from identification.signals.record import Array, Record
+
+# A prediction whose error exceeds this share of the motion explains less than 3/4 of its variance.
+WORST_RELATIVE_ERROR = 0.5
+
+
+@dataclass(frozen=True)
+class Source:
+    """A record that the model was fitted to."""
+
+    name: str
+    sha256: str | None
+    samples: int
+    duration: float
+    excluded: tuple[tuple[float, float], ...] = ()
+    """Stretches (from, to), in the record's time, that the torque does not explain."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What cross-validation said about one term."""
+
+    term: str
+    error_ratio: float
+    """Held-out error with the term, over that without it."""
+    kept: bool
+
+
+@dataclass(frozen=True)
+class Score:
+    """The figures of a validation."""
+
+    rms: float
+    relative_error: float
+    horizon: float | None
+    records: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return self.relative_error <= WORST_RELATIVE_ERROR
+
+
+class Scored(Protocol):
+    @property
+    def score(self) -> Score: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`x' = (J − D(x))·∇V(x) + B·u` with x = [q, v] and V = U(q) + ½·inertia·v²."""
+
+    method: Literal["paper", "refined"]
+    structure: Structure
+    parameters: dict[str, float]
+    gear_ratio: float
+    projection: PchdFit
+    """The paper's fit, before and after its projection. Of a refined model: with the fitted energy."""
+    intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """95 % intervals. The paper's method gives none."""
+    coverage: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """Range of position, velocity and torque in the data."""
+    sources: tuple[Source, ...] = ()
+    selection: tuple[Trial, ...] = ()
+    remarks: tuple[str, ...] = ()
+    """Warnings that leave the model usable."""
+    doubts: tuple[str, ...] = ()
+    """Warnings that make it untrusted."""
+    validation: Score | None = None
+
+    @property
+    def energy(self) -> str:
+        return name_of(self.structure.energy)
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        return tuple(name_of(term) for term in self.structure.terms)
+
+    @property
+    def position_unit(self) -> str:
+        return "m" if self.structure.linear else "rad"
+
+    @property
+    def units(self) -> dict[str, str]:
+        described = {name: self.structure.parameter(name) for name in self.parameters}
+        return {n: p.linear_unit if self.structure.linear else p.rotary_unit for n, p in described.items()}
+
+    @property
+    def J(self) -> Array:
+        if self.method == "paper":
+            return self.projection.J
+        coupling = 1 / self.parameters["inertia"]
+        return np.array([[0.0, coupling], [-coupling, 0.0]])
+
+    @property
+    def D(self) -> Array:
+        """The constant part of D(x); `dissipation` gives the whole."""
+        if self.method == "paper":
+            return self.projection.D
+        return np.diag([0.0, self.parameters["viscous"] / self.parameters["inertia"] ** 2])
+
+    @property
+    def B(self) -> Array:
+        """Shape (2, 1)."""
+        if self.method == "paper":
+            return self.projection.B
+        return np.array([[0.0], [self.gear_ratio / self.parameters["inertia"]]])
+
+    def dissipation(self, q: float, v: float) -> Array:
+        """D(x). Dry friction makes it unbounded as v → 0; at v = 0 the constant part is returned."""
+        if self.method == "paper" or v == 0:
+            return self.D
+        return np.diag([0.0, self.mechanics().friction(q, v) / v / self.parameters["inertia"] ** 2])
+
+    @property
+    def warnings(self) -> list[str]:
+        failed = []
+        if self.validation and not self.validation.passed:
+            failed.append(
+                f"The model validates badly: its error is {self.validation.relative_error:.0%} of the "
+                "motion. Record runs like the one it failed on, and identify again."
+            )
+        return [*failed, *self.doubts, *self.remarks]
+
+    @property
+    def trusted(self) -> bool:
+        """False if the model validates badly or the data did not determine it."""
+        return not self.doubts and (self.validation is None or self.validation.passed)
+
+    def with_validation(self, validation: Scored) -> "Model":
+        """A copy that carries these validation figures."""
+        return replace(self, validation=validation.score)
+
+    def mechanics(self) -> Mechanics:
+        """The equation of motion with true kinematics, for controllers."""
+        own = self.structure.mechanics(self.parameters, self.gear_ratio)
+        if self.method == "refined":
+            # A negative delay is the lag of a torque sensor, which a controller does not have.
+            return replace(own, delay=max(own.delay, 0.0))
+        # The projection breaks q' = v, so only the second row counts, scaled to the known gear ratio.
+        row, push = (self.J - self.D)[1], float(self.B[1, 0])
+        if push <= 0:
+            raise IdentificationError(
+                "In this model a positive torque moves the load backwards. Correct the sign of the "
+                "encoder or of the torque, and identify again."
+            )
+        inertia = self.gear_ratio / push
+        spring = -float(row[0]) * inertia
+        potential = own.custom_potential and partial(_scaled, spring, own.custom_potential)
+        return replace(
+            own,
+            inertia=inertia,
+            gravity_torque=spring * own.gravity_torque,
+            viscous=max(0.0, -float(row[1]) * own.inertia * inertia),
+            custom_potential=potential,
+            custom_conservative=potential and partial(slope, potential),
+        )
+
+    def formulas(self) -> dict[str, str]:
+        """`potential`, `conservative` and `friction_level` as expressions in q, v and the parameters.
+
+        They use + - * / ** and sin, cos, exp, abs. The friction torque is sign(v)·friction_level.
+        """
+        if self.structure.custom:
+            raise IdentificationError(
+                f"{self.structure.custom[0].name} is Python code and has no formula. Use model.mechanics()."
+            )
+        return formulas_of(self.structure.built_in)
+
+    def dynamics(self, projected: bool = True) -> Dynamics:
+        """What the simulation runs. Of the paper's method, the matrices after or before the projection."""
+        own = self.structure.mechanics(self.parameters, self.gear_ratio)
+        if self.method == "refined":
+            return Dynamics(own)
+        k, b, inertia = self.J - self.D if projected else self.projection.K, self.B, own.inertia
+        own = replace(own, gain=inertia * b[1, 0], viscous=-k[1, 1] * inertia**2, coulomb=0.0)
+        return Dynamics(own, drift=k[0, 0], slip=k[0, 1] * inertia, feed=b[0, 0], spring=-k[1, 0] * inertia)
+
+    def simulate(
+        self, time: ArrayLike, torque: ArrayLike, position: float = 0.0, velocity: float = 0.0
+    ) -> tuple[Array, Array]:
+        """Encoder position and speed at `time`, from that state, with each torque held until the next."""
+        from identification.model.simulation import free_run
+
+        if not (math.isfinite(position) and math.isfinite(velocity)):
+            raise IdentificationError("The first position and velocity must be finite.")
+        record = Record("The input", np.asarray(time), np.zeros(np.shape(time)), np.asarray(torque))
+        if len(record.time) < 2:
+            raise IdentificationError("A simulation needs at least two times.")
+        return free_run(self.dynamics(), record, position, velocity, self.coverage)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the model file."""
+        parts = [
+            {"name": name_of(p), "custom": not isinstance(p, str)}
+            for p in (self.structure.energy, *self.structure.terms)
+        ]
+        content = {
+            "format": FORMAT,
+            "version": VERSION,
+            "method": self.method,
+            "trusted": self.trusted,
+            "energy": parts[0],
+            "terms": parts[1:],
+            "gear_ratio": self.gear_ratio,
+            "parameters": self.parameters,
+            "units": self.units,
+            "intervals": self.intervals,
+            "J": self.J.tolist(),
+            "D": self.D.tolist(),
+            "B": self.B.tolist(),
+            "projection": {"K": self.projection.K.tolist(), "B": self.projection.B.tolist()},
+            "coverage": self.coverage,
+            "sources": [asdict(source) for source in self.sources],
+            "selection": [asdict(trial) for trial in self.selection],
+            "remarks": self.remarks,
+            "doubts": self.doubts,
+            "validation": self.validation and asdict(self.validation),
+        }
+        return dict(json.loads(json.dumps(content, allow_nan=False)))
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the model file atomically."""
+        return write_json(self.to_dict(), Path(path))
+
+
+def _scaled(factor: float, function: Any, q: Any) -> Any:
+    return factor * function(q)

@@ -1,0 +1,151 @@
+"""The built-in parts of a model, each declared once. Everything else takes them from here.
+
+Formulas use q, v, the parameters, + - * / ** and sin, cos, exp, abs.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from identification.signals.scales import Scales
+
+
+@dataclass(frozen=True)
+class Parameter:
+    rotary_unit: str
+    linear_unit: str
+    size: Callable[[Scales], float]
+    """The most by which one iteration of the fit changes it."""
+    lower: float = -math.inf
+    upper: float = math.inf
+    """With `lower`, the bounds that keep the model passive."""
+    search: Callable[[Scales], tuple[float, float]] | None = None
+    """Narrower bounds for the fit, where the term would turn into another."""
+    absent: float = 0.0
+    """Its value in a model without the term."""
+
+
+@dataclass(frozen=True)
+class BuiltInTerm:
+    role: Literal["energy", "friction", "dry factor", "drive"]
+    """A friction term adds to the friction's magnitude, and a dry factor multiplies `coulomb`."""
+    parameters: dict[str, Parameter]
+    guesses: Callable[[Scales], Sequence[tuple[float, ...]]] = lambda s: []
+    """Small amounts of the term, which between them span the shapes that it can take."""
+    formula: str = ""
+    gradient: str = ""
+    amounts: int = 1
+    """The term vanishes if so many of its first parameters are zero."""
+    needs_gravity: bool = False
+
+
+def _torque(lower: float = -math.inf) -> Parameter:
+    return Parameter("N·m", "N", lambda s: s.torque, lower)
+
+
+INERTIA = Parameter("kg·m²", "kg", lambda s: s.inertia / 2, 0.0, search=lambda s: (s.inertia / 100, math.inf))
+GRAVITY = BuiltInTerm(
+    "energy",
+    {"gravity_torque": Parameter("N·m", "N", lambda s: s.torque / min(s.position, 1.0))},
+    formula="gravity_torque*(1 - cos(q - zero_offset))",
+    gradient="gravity_torque*sin(q - zero_offset)",
+)
+TERMS = {
+    "viscous": BuiltInTerm(
+        "friction",
+        {"viscous": Parameter("N·m·s/rad", "N·s/m", lambda s: s.torque / s.velocity, 0.0)},
+        formula="viscous*abs(v)",
+    ),
+    "coulomb": BuiltInTerm("friction", {"coulomb": _torque(0.0)}, formula="coulomb"),
+    "direction": BuiltInTerm(
+        "friction",
+        {"viscous_asymmetry": Parameter("1", "1", lambda s: 0.5, -1.0, 1.0)},
+        lambda s: [(0.01,)],
+        "viscous*viscous_asymmetry*v",
+    ),
+    "drag": BuiltInTerm(
+        "friction",
+        {"drag": Parameter("N·m·s²/rad²", "N·s²/m²", lambda s: s.torque / s.velocity**2, 0.0)},
+        lambda s: [(1e-3 * s.torque / s.velocity**2,)],
+        "drag*v**2",
+    ),
+    "load": BuiltInTerm(
+        "dry factor",
+        {
+            "load_share": Parameter("1", "1", lambda s: 1.0, 0.0, 1.0),
+            "load_centrifugal": Parameter("s²/rad²", "s²/m²", lambda s: s.time**2, 0.0),
+        },
+        lambda s: [(0.1, 0.0), (0.1, 0.5 * s.time**2)],
+        "(1 - load_share + load_share*abs(cos(q - zero_offset) + load_centrifugal*v**2))",
+        needs_gravity=True,
+    ),
+    "stribeck": BuiltInTerm(
+        "dry factor",
+        {
+            "stribeck": Parameter("1", "1", lambda s: 0.5, 0.0, search=lambda s: (0.0, 3.0)),
+            "stribeck_speed": Parameter(
+                "rad/s",
+                "m/s",
+                lambda s: 0.03 * s.velocity,
+                1e-9,
+                search=lambda s: (max(0.005 * s.velocity, 1e-9), max(0.3 * s.velocity, 2e-9)),
+                absent=1.0,
+            ),
+        },
+        lambda s: [(0.05, max(share * s.velocity, 1e-9)) for share in (0.03, 0.12)],
+        "(1 + stribeck*exp(-(v/stribeck_speed)**2))",
+    ),
+    "torque_offset": BuiltInTerm(
+        "energy",
+        {"torque_offset": _torque()},
+        lambda s: [(1e-3 * s.torque,)],
+        "torque_offset*q",
+        "torque_offset",
+    ),
+    "zero_offset": BuiltInTerm(
+        "energy",
+        {"zero_offset": Parameter("rad", "m", lambda s: 0.3, -math.tau, math.tau)},
+        lambda s: [(1e-3,)],
+        needs_gravity=True,
+    ),
+    "cogging": BuiltInTerm(
+        "energy",
+        {
+            "cogging_sine": _torque(),
+            "cogging_cosine": _torque(),
+            "cogging_order": Parameter("1/rad", "1/m", lambda s: 0.5 / s.span, 1e-3, absent=1.0),
+        },
+        lambda s: [(1e-3 * s.torque, 0.0, s.ripple), (0.0, 1e-3 * s.torque, s.ripple)],
+        "(cogging_sine*(1 - cos(cogging_order*q)) + cogging_cosine*sin(cogging_order*q))/cogging_order",
+        "cogging_sine*sin(cogging_order*q) + cogging_cosine*cos(cogging_order*q)",
+        amounts=2,
+    ),
+    "delay": BuiltInTerm(
+        "drive",
+        {"delay": Parameter("s", "s", lambda s: s.time / 10, search=lambda s: (-s.time / 10, s.time / 2))},
+        lambda s: [(s.time / 500,)],
+    ),
+    "compliance": BuiltInTerm(
+        "drive",
+        {"compliance": Parameter("rad/(N·m)", "m/N", lambda s: 0.01 * s.position / s.torque, 0.0)},
+        lambda s: [(1e-4 * s.position / s.torque,)],
+    ),
+    "saturation": BuiltInTerm(
+        "drive",
+        {
+            "saturation": Parameter(
+                "N·m",
+                "N",
+                lambda s: s.peak_torque / 5,
+                0.0,
+                # Closer to the peak, a limit would only fit the rounding of a coarse torque command.
+                search=lambda s: (0.05 * s.peak_torque, 0.9 * s.peak_torque),
+                absent=math.inf,
+            )
+        },
+        lambda s: [(share * s.peak_torque,) for share in (0.85, 0.6, 0.35)],
+    ),
+}
+PARTS = (GRAVITY, *TERMS.values())
+PARAMETERS = {"inertia": INERTIA} | {name: p for part in PARTS for name, p in part.parameters.items()}

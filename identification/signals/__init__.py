@@ -1,0 +1,1 @@
+"""A record, its smoothing, and its stretches of motion."""

@@ -1,0 +1,129 @@
+"""From records to unbroken stretches with speed and acceleration."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from identification.errors import IdentificationError
+from identification.signals.record import Array, Mask, Record
+from identification.signals.scales import Scales
+from identification.signals.smoothing import smoothing_spline, smoothing_width, time_scale
+
+FEWEST_SAMPLES = 20
+# A stalled loop holds its torque, but over a longer silence nobody knows what acted.
+LONGEST_GAP = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A stretch of a record without long gaps, at the samples that have a position."""
+
+    record: Record
+    time: Array
+    measured: Array
+    torque: Array
+    position: Array
+    velocity: Array
+    acceleration: Array
+    noise: float
+    """RMS of what the smoothing removed, and at least the encoder's rounding."""
+    width: float
+    """Time resolution of the smoothing."""
+    start: tuple[float, float]
+    """First position and speed."""
+
+    @property
+    def starts_at_rest(self) -> bool:
+        return self.start[1] == 0.0
+
+    @property
+    def moved(self) -> bool:
+        return bool(np.ptp(self.position) > max(20 * self.noise, 1e-9))
+
+
+def as_records(records: Record | Iterable[Record], gear_ratio: float | None = None) -> list[Record]:
+    """Records of one rig: they have that gear ratio, or else all the same."""
+    listed = [records] if isinstance(records, Record) else list(records)
+    if not listed or not all(isinstance(record, Record) for record in listed):
+        raise IdentificationError("No records were given. Pass at least one identification.Record.")
+    expected = gear_ratio or listed[0].gear_ratio
+    for record in listed:
+        if not math.isclose(record.gear_ratio, expected, rel_tol=1e-6):
+            raise IdentificationError(
+                f"{record.name} has gear ratio {record.gear_ratio:g} where {expected:g} is expected. Use "
+                "records of one rig, and give a foreign file's ratio with --gear-ratio."
+            )
+    return listed
+
+
+def motions_of(record: Record) -> list[Motion]:
+    """Each stretch is smoothed on its own."""
+    kept = np.flatnonzero(~np.isnan(record.position))
+    motions = []
+    if len(kept) >= FEWEST_SAMPLES:
+        kept = kept[~_glitches(record.position[kept])]
+        steps = np.diff(record.time[kept])
+        period = float(np.median(steps))
+        if period < 1e-7:
+            raise IdentificationError(f"{record.name}: samples are {period:g} s apart. Give time in seconds.")
+        for piece in np.split(kept, 1 + np.flatnonzero(steps > max(LONGEST_GAP, 10 * period))):
+            if len(piece) >= FEWEST_SAMPLES:
+                motions.append(
+                    _smoothed(record, record.time[piece], record.position[piece], record.torque[piece])
+                )
+    if not motions:
+        raise IdentificationError(
+            f"{record.name} is too short: it has no {FEWEST_SAMPLES} positions in a row. "
+            "Record for some seconds, or leave it out."
+        )
+    return motions
+
+
+def common_time_scale(motions: Sequence[Motion]) -> float:
+    """1/ω of all the motion, kept within what the sampling and the records' length can show."""
+    scale = time_scale(
+        np.concatenate([motion.velocity for motion in motions]),
+        np.concatenate([motion.acceleration for motion in motions]),
+    )
+    longest = max(float(np.ptp(motion.time)) for motion in motions)
+    return max(min(scale, longest / 4), min(motion.width for motion in motions))
+
+
+def scales_of(motions: Sequence[Motion], inertia: float) -> Scales:
+    speed = np.abs(np.concatenate([motion.velocity for motion in motions]))
+    # Weighted by distance, so that waiting does not count.
+    velocity = float(speed @ speed / speed.sum())
+    peak = max(float(np.abs(motion.torque).max()) for motion in motions)
+    span = float(np.ptp(np.concatenate([motion.position for motion in motions])))
+    return Scales(common_time_scale(motions), velocity, inertia, motions[0].record.gear_ratio, peak, span)
+
+
+def _glitches(position: Array) -> Mask:
+    """Samples that leap away from their neighbours and back."""
+    steps = np.abs(np.diff(position))
+    if not steps.any():
+        return np.zeros(len(position), dtype=bool)
+    leap = np.abs(position - median_filter(position, size=5, mode="mirror"))
+    return np.asarray(leap > 10 * np.percentile(steps[steps > 0], 90))
+
+
+def _smoothed(record: Record, time: Array, measured: Array, torque: Array) -> Motion:
+    elapsed = time - time[0]
+    width = smoothing_width(elapsed, measured)
+    spline = smoothing_spline(elapsed, measured, width)
+    position, velocity = spline(elapsed), spline(elapsed, 1)
+    levels = np.diff(np.unique(measured))
+    resolution = float(levels.min()) if levels.size else 0.0
+    # The spline's ends have no jerk, which bends their slope, and a free run never forgets its first speed.
+    head = slice(max(8, int(elapsed.searchsorted(4 * width))))
+    cubic = np.polynomial.Polynomial.fit(elapsed[head], measured[head], 3, full=True)[0]
+    start = float(cubic(0.0)), float(cubic.deriv()(0.0))
+    # A belt that winds up fools either estimate, but an encoder that has not counted yet bounds the speed.
+    slowest = min(abs(start[1]), abs(velocity[0]), resolution / elapsed[2])
+    if np.ptp(measured[:3]) <= 1.5 * resolution and slowest <= 0.1 * velocity.std():
+        start = float(measured[0]), 0.0
+    noise = max(float(np.std(measured - position)), resolution / 12**0.5)
+    return Motion(record, time, measured, torque, position, velocity, spline(elapsed, 2), noise, width, start)
