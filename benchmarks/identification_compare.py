@@ -20,8 +20,8 @@ from scipy.signal import butter, sosfiltfilt
 
 from hil_sim import plant
 from identification import Record, identify, validate
-from identification.motion import motions_of
-from identification.validation import judged
+from identification.judging.validation import judged
+from identification.signals.motion import motions_of
 
 PENDULUM = Path(__file__).resolve().parents[2] / "shared" / "data" / "pendulum"
 CUTOFFS = (4, 8, 16, 32)

@@ -8,7 +8,7 @@ from controllers.law import Envelope, Law, LawAbortError, Measurement
 from controllers.wrapper import Wrapper
 
 if TYPE_CHECKING:
-    from identification.mechanics import Mechanics
+    from identification import Mechanics
 
 # Swings of the torque, as fractions of its limit.
 _NOISE = 0.04

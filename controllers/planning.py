@@ -10,7 +10,7 @@ from controllers.law import Envelope
 from controllers.trajectory import Knot, Trajectory
 
 if TYPE_CHECKING:
-    from identification.mechanics import Mechanics
+    from identification import Mechanics
 
 _TORQUE_SHARE = 0.85
 _SLEW_SHARE = 0.7

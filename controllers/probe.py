@@ -15,7 +15,7 @@ from controllers.trajectory import Knot, Trajectory
 from controllers.wrapper import Wrapper
 
 if TYPE_CHECKING:
-    from identification.mechanics import Mechanics
+    from identification import Mechanics
 
 _LOWEST_HERTZ = 4
 _HIGHEST_HERTZ = 200

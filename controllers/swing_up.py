@@ -13,7 +13,7 @@ from controllers.tracking import Tracking
 from controllers.trajectory import Knot, Trajectory
 
 if TYPE_CHECKING:
-    from identification.mechanics import Mechanics
+    from identification import Mechanics
 
 PUMPING, BALANCING, LOWERING = 0.0, 1.0, 2.0
 """Values of the `phase` column."""

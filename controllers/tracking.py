@@ -12,7 +12,7 @@ from controllers.settling import Settling
 from controllers.trajectory import Trajectory
 
 if TYPE_CHECKING:
-    from identification.mechanics import Mechanics
+    from identification import Mechanics
 
 
 class Tracking(Law):

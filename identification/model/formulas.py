@@ -33,7 +33,7 @@ SOURCE = "".join(f"def {n}(m, q, v=0.0): return {f}\n" for n, f in formulas_of(P
 SOURCE = re.sub(rf"\b({'|'.join(PARAMETERS)})\b", r"m.\1", SOURCE)
 
 
-def functions(library: Any = math) -> list[Callable[..., Any]]:
+def functions(library: Any = math) -> list[Callable[..., float]]:
     """`potential`, `conservative` and `friction_level`, with that library's `sin`, `cos` and `exp`."""
     names = {"__name__": __name__, "sin": library.sin, "cos": library.cos, "exp": library.exp}
     exec(SOURCE, names)

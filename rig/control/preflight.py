@@ -22,8 +22,7 @@ from rig.errors import BenchError, InputError, RunAbortedError
 from rig.runs.run import Run
 
 if TYPE_CHECKING:
-    from identification import Model
-    from identification.mechanics import Mechanics
+    from identification import Mechanics, Model
 
 GainsSource = Gains | Tuning | str | os.PathLike[str] | None
 

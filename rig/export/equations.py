@@ -1,7 +1,5 @@
 """What the exported forms of a model have in common."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -24,7 +22,7 @@ def state_space(model: Model, position: float) -> tuple[Matrix, Matrix, Matrix, 
 
     Dry friction has no derivative at rest, and cogging averages out over any real motion: both are left out.
     """
-    smooth = replace(fitted_mechanics(model), cogging_sine=0.0, cogging_cosine=0.0)
+    smooth = model.structure.minus("cogging").mechanics(model.parameters, model.gear_ratio)
     step = 1e-4
     stiffness = (smooth.conservative(position + step) - smooth.conservative(position - step)) / (2 * step)
     a = (model.J - model.D) @ np.diag([stiffness, smooth.inertia])

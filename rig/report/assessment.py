@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from identification import IdentificationError, Model, Record, Validation, compare, validate
-from identification.fitting import check_options
-from identification.model import Source
+from identification.fitting.identify import check_options
+from identification.model.model import Source
 from rig.errors import InputError
 from rig.report.inputs import Entry
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from identification import IdentificationError, Model, Validation, energy_balance, friction_curve
-from identification.model import WORST_RELATIVE_ERROR
+from identification.model.model import WORST_RELATIVE_ERROR
 from rig.report import model_figures
 from rig.report.assessment import Assessment, records_of
 from rig.report.drawing import Array, Units

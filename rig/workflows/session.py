@@ -62,7 +62,9 @@ def session(
     prior: Mapping[str, float] | None = None,
 ) -> Session:
     """Record a plan, identifying as its runs complete, and save the model beside the runs."""
-    from identification.fitting import check_options  # loads scipy and numba, which `excite` does without
+    from identification.fitting.identify import (
+        check_options,  # loads scipy and numba, which `excite` does without
+    )
 
     plan = plan or default_plan(bench.config)
     for planned in plan.runs:

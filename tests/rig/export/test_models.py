@@ -8,8 +8,8 @@ import pytest
 import scipy.io
 
 from identification import IdentificationError, Term, model_from_dict
-from identification.model import Source
-from identification.terms import TERMS
+from identification.model.model import Source
+from identification.model.terms import TERMS
 from rig.errors import InputError
 from rig.export import control_system, export_model, linear_system
 
