@@ -16,6 +16,7 @@ from rig.bench.virtual import VirtualLoop
 from rig.config.bench import BenchConfig
 from rig.errors import BenchError, InputError, RunAbortedError
 from rig.loop.channel import CUT, MOST_SIGNALS, STOP
+from rig.loop.engine import Engine
 from rig.loop.link_measurement import Survey
 from rig.runs.columns import COLUMNS
 from rig.runs.metadata import describe_run
@@ -132,31 +133,30 @@ class Bench:
         with self.job():
             # A watchdog test enables the drive. On a simulator it is got over with here, so that a fault
             # injected for the next run does not strike the test. On hardware it waits for that run.
-            self._loop.call("greet", self.simulator is not None)
+            self._loop.call(Engine.greet, self.simulator is not None)
 
     def survey(self) -> Survey:
         """Measure link and host, and read the drive's status unless a fault is latched. Applies no torque."""
         with self.job():
-            found: Survey = self._loop.call("survey", self.fault is None)
-        return found
+            return self._loop.call(Engine.survey, self.fault is None)
 
     def clear(self) -> None:
         """Clear the latched fault and the drive's errors."""
         with self.job():
-            self._loop.call("clear")
+            self._loop.call(Engine.clear)
             self._latch.clear()
 
     def position(self) -> float:
         """The club's angle in rad, read with the motor off."""
         with self.job():
-            return float(self._loop.call("position"))
+            return self._loop.call(Engine.position)
 
     def wait_for_rest(self, timeout: float = 60.0) -> float:
         """Wait with the motor off until the club stands still, and return its position."""
         with self.job():
             self._refuse_if_latched()
             self.announce("Waiting for the club to rest")
-            return float(self._loop.call("rest", timeout))
+            return self._loop.call(Engine.rest, timeout)
 
     def announce(self, text: str) -> None:
         """Tell the observers what is going on."""
@@ -179,7 +179,7 @@ class Bench:
         with self.job():
             self._refuse_if_latched()
             # A real drive may have rebooted since the last run, and lost a setting that was never saved.
-            drive = self._loop.call("inspect", self.simulator is None)
+            drive = self._loop.call(Engine.inspect, self.simulator is None)
             metadata = describe_run(law, duration, name, note, model, self.config, drive, self._simulation)
             with signals.deferred(self.heed_signal):
                 run, ending = self._record(law, duration, metadata)

@@ -6,9 +6,9 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Concatenate
 
 import cloudpickle
 
@@ -20,7 +20,8 @@ from rig.bench.recorder import Recorder
 from rig.config.bench import BenchConfig
 from rig.errors import BenchError, InputError, RigError
 from rig.loop.channel import DISARMING, IN_LAW, LOOP_PULSE, SIZE, SUPERVISOR_PULSE, Channel
-from rig.loop.engine import disable_afresh
+from rig.loop.engine import P, T, disable_afresh
+from rig.loop.process import SupervisedEngine
 from rig.safety.state import Ending, State
 from rig.system.worker import start_worker
 
@@ -30,6 +31,8 @@ _HANDSHAKE_TIMEOUT = 5.0
 """For enabling and disabling, when the torque is zero and the loop waits for the drive."""
 _ANSWER_TIMEOUT = 120.0
 _RECORD_EVERY = 0.05
+
+_Request = Callable[Concatenate[SupervisedEngine, P], Awaitable[T]]
 
 
 class SupervisedLoop:
@@ -49,20 +52,24 @@ class SupervisedLoop:
         self.channel.state = State.IDLE
         self.channel.words[IN_LAW] = self.channel.words[DISARMING] = 0
         self._process, self._connection = start_worker(
-            "rig.loop.process", self._config, self._memory, descriptors=(self._memory, *self._locks)
+            SupervisedEngine.__module__, self._config, self._memory, descriptors=(self._memory, *self._locks)
         )
 
-    def call(self, method: str, *arguments: Any) -> Any:
+    def _send(self, request: _Request[P, T], *arguments: P.args, **keywords: P.kwargs) -> None:
+        self._connection.send((request, arguments, keywords))
+
+    def call(self, request: _Request[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
         """A request that leaves the drive idle."""
         if self._process.poll() is not None:
             self._connection.close()
             self._start()
         try:
-            self._connection.send((method, arguments))
-            patience = _ANSWER_TIMEOUT + (arguments[0] if method == "rest" else 0)
-            if not self._connection.poll(patience):
-                raise TimeoutError
-            reply = self._connection.recv()
+            self._send(request, *arguments, **keywords)
+            pulse = self.channel.words[LOOP_PULSE]
+            while not self._connection.poll(_ANSWER_TIMEOUT):
+                if pulse == (pulse := self.channel.words[LOOP_PULSE]):
+                    raise TimeoutError
+            reply: T | RigError = self._connection.recv()
         except (EOFError, OSError) as error:
             warning = self._take_over()
             raise BenchError(
@@ -123,7 +130,7 @@ class SupervisedLoop:
             recorder.drain()
             if self._process.poll() is None:
                 with contextlib.suppress(BenchError):
-                    self.call("release")
+                    self.call(SupervisedEngine.release_journal)
         if isinstance(outcome[0], BaseException):
             raise outcome[0]
         return outcome[0]
@@ -133,7 +140,9 @@ class SupervisedLoop:
         # Counted in glances, so that a stall of this process is not blamed on the loop.
         sign, glances = None, 0
         try:
-            self._connection.send(("run", (pickled_law, sys.path, duration, recorder.path.absolute())))
+            self._send(
+                SupervisedEngine.run_pickled, pickled_law, sys.path, duration, recorder.path.absolute()
+            )
             while not self._connection.poll(_GLANCE):
                 words[SUPERVISOR_PULSE] += 1
                 latest = (words[LOOP_PULSE], channel.state, words[DISARMING])

@@ -1,14 +1,14 @@
 """The loop in virtual time: in this process, in lockstep with the simulator."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 from controllers.law import Law
 from drivers.interface import Link
 from rig.bench.recorder import Recorder
 from rig.config.bench import BenchConfig
 from rig.loop.channel import Channel
-from rig.loop.engine import Engine, perform
+from rig.loop.engine import Engine, P, Request, T, perform
 from rig.safety.state import Ending
 
 _TICKS_PER_BATCH = 200
@@ -28,14 +28,14 @@ class VirtualLoop:
         if self._tend is not None and self._ticks % _TICKS_PER_BATCH == 0:
             self._tend()
 
-    def call(self, method: str, *arguments: Any) -> Any:
+    def call(self, request: Request[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
         # Nothing waits in virtual time, so no event loop is needed, and a notebook's is not in the way.
-        coroutine = perform(self._engine, method, *arguments)
+        coroutine = perform(self._engine, request, *arguments, **keywords)
         try:
             while True:
                 coroutine.send(None)
         except StopIteration as finished:
-            return finished.value
+            return cast("T", finished.value)
 
     def run(
         self,
@@ -51,7 +51,7 @@ class VirtualLoop:
 
         self._tend, self._ticks = tend, 0
         try:
-            ending: Ending = self.call("run", law, duration)
+            ending = self.call(Engine.run, law, duration)
         finally:
             self._tend = None
         ended(ending)

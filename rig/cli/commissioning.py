@@ -10,6 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rig.cli import shell
+from rig.cli.bench_options import BenchOptions, with_options
 from rig.errors import BenchError, InputError
 
 if TYPE_CHECKING:
@@ -56,53 +57,35 @@ def init(
     )
 
 
+@with_options(out=Path("checks"))
 def check(
-    bench: shell.BenchOption,
+    options: BenchOptions,
     plan: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the proposed plan.")] = None,
     changes: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Try another setting, such as drive.node=5."),
     ] = None,
-    device: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="With sim: configure the drive, such as watchdog=false."),
-    ] = None,
-    out: shell.OutOption = Path("checks"),
-    plant: shell.PlantOption = None,
-    virtual_time: shell.VirtualTimeOption = False,
-    seed: shell.SeedOption = 0,
-    yes: shell.YesOption = False,
-    as_json: shell.JsonOption = False,
 ) -> None:
     """Test a bench before its first experiment, and propose excitation amplitudes. Asks before it moves.
 
     Example: `golfrig check --bench sim:odrive-can --virtual-time --device reversed_encoder=true`
     """
-    from hil_sim import parse_options
     from rig.commissioning import checking
     from rig.commissioning.plan_proposal import plan_text
 
     if plan is not None:
         _require_free(plan)
-    try:
-        options = parse_options(" ".join(device or []))
-    except ValueError as error:
-        raise InputError(f"--device: {error}.") from error
-    overrides = _overrides(changes)
-
-    with shell.opened(
-        bench, out, plant, virtual_time, seed, connect=False, device=options, **overrides
-    ) as owned:
+    with options.opened(connect=False, **_overrides(changes)) as owned:
 
         def may_move(action: str) -> bool:
             try:
-                shell.confirm(owned, action, yes)
+                options.confirm(owned, action)
             except InputError as refusal:
                 shell.messages.print(f"\n{refusal}")
                 return False
             return True
 
-        console = shell.messages if as_json else shell.output
+        console = shell.messages if options.as_json else shell.output
         checkup = checking.check(owned, may_move, lambda step: console.print(_row(step)))
 
     saved = plan if checkup.plan else None
@@ -116,15 +99,17 @@ def check(
         closing = f"{passed} --plan FILE saves these amplitudes for `golfrig session`."
     else:
         _write_new(plan, plan_text(checkup.plan))
-        words = ["golfrig", "session", str(plan), "--bench", bench]
-        words += (["--plant", plant] if plant else []) + (["--virtual-time"] if virtual_time else [])
+        words = ["golfrig", "session", str(plan), "--bench", options.bench]
+        words += ["--plant", options.plant] if options.plant else []
+        words += [word for setting in options.device or [] for word in ("--device", setting)]
+        words += ["--virtual-time"] if options.virtual_time else []
         closing = f"{passed} Next: {shlex.join(words)}"
-    shell.finish(as_json, {**checkup.summary(), "plan_file": saved, "runs": shell.recorded}, closing)
+    shell.finish(options.as_json, {**checkup.summary(), "plan_file": saved, "runs": shell.recorded}, closing)
     if checkup.failed:
         raise typer.Exit(BenchError.exit_status)
 
 
-def _overrides(changes: list[str] | None) -> dict[str, dict[str, Any]]:
+def _overrides(changes: list[str] | None) -> dict[str, Any]:
     tables: dict[str, dict[str, Any]] = {}
     for name, text in shell.assignments(changes, "--set").items():
         table, _, key = name.partition(".")

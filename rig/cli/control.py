@@ -7,7 +7,8 @@ import typer
 
 import rig
 from rig.cli import shell
-from rig.cli.control_options import Job, with_job_options
+from rig.cli.bench_options import with_options
+from rig.cli.control_options import Job
 from rig.system.user_code import named
 
 GainsOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Gains file from `tune`.")]
@@ -15,7 +16,7 @@ GainsOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Gains fi
 _SIMULATED_SWING_ROOM = 4.5
 
 
-@with_job_options
+@with_options(Job)
 def hold(
     job: Job,
     target: Annotated[float, typer.Option(metavar="RAD", help="Club angle; 0 is hanging.")],
@@ -33,7 +34,7 @@ def hold(
     shell.finish_runs(job.as_json, result.summary(), line)
 
 
-@with_job_options
+@with_options(Job)
 def putt(
     job: Job,
     speed: Annotated[float, typer.Option(metavar="RAD_S", help="Club speed at position 0.")],
@@ -57,7 +58,7 @@ def putt(
     shell.finish_runs(job.as_json, result.summary(), *lines, _tracking_line(result.tracking_rms))
 
 
-@with_job_options
+@with_options(Job)
 def swing_up(
     job: Job,
     torque: Annotated[float, typer.Option(metavar="NM", help="Largest motor torque to use.")] = 0.3,
@@ -76,7 +77,7 @@ def swing_up(
     shell.finish_runs(job.as_json, result.summary(), line)
 
 
-@with_job_options
+@with_options(Job)
 def tune(
     job: Job,
     save: Annotated[
@@ -103,7 +104,7 @@ def tune(
     )
 
 
-@with_job_options
+@with_options(Job)
 def run(
     job: Job,
     controller: Annotated[str, typer.Option(metavar="NAME", help="MODULE:OBJECT, pd or pd-gravity.")],

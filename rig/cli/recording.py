@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from rig.cli import shell
+from rig.cli.bench_options import BenchOption, BenchOptions, with_options
 from rig.cli.model_text import model_lines, warning_lines
 from rig.errors import InputError
 from rig.system.user_code import named
@@ -17,9 +18,10 @@ if TYPE_CHECKING:
     from rig.workflows.session import Session
 
 
+@with_options()
 def excite(
+    options: BenchOptions,
     kind: Annotated[str, typer.Argument(metavar="chirp|sine|step|multisine")],
-    bench: shell.BenchOption,
     amplitude: Annotated[float, typer.Option(metavar="NM", help="Peak motor torque.")],
     duration: Annotated[float, typer.Option(metavar="S")] = 10.0,
     frequency: Annotated[float | None, typer.Option(metavar="HZ", help="Of a sine; default 0.4.")] = None,
@@ -32,12 +34,6 @@ def excite(
         str | None, typer.Option(metavar="HZ,HZ", help="Of a multisine; default 0.3,0.8,1.7.")
     ] = None,
     note: Annotated[str, typer.Option(help="Stored with the run.")] = "",
-    out: shell.OutOption = shell.DEFAULT_OUT,
-    plant: shell.PlantOption = None,
-    virtual_time: shell.VirtualTimeOption = False,
-    seed: shell.SeedOption = 0,
-    yes: shell.YesOption = False,
-    as_json: shell.JsonOption = False,
 ) -> None:
     """Record one run.
 
@@ -59,25 +55,20 @@ def excite(
     }
     settings = {key: value for key, value in given.items() if value is not None}
     excitation = checked(Excitation, settings)
-    with shell.opened(bench, out, plant, virtual_time, seed) as owned:
+    with options.opened() as owned:
         workflow.require_within_limits(excitation, owned.config)
-        shell.confirm(owned, str(excitation), yes)
+        options.confirm(owned, str(excitation))
         run = workflow.excite(owned, note=note, **settings)
-    shell.finish_runs(as_json, {"timing": run.metadata["timing"]}, f"Recorded {run.path}")
+    shell.finish_runs(options.as_json, {"timing": run.metadata["timing"]}, f"Recorded {run.path}")
 
 
+@with_options()
 def session(
-    bench: shell.BenchOption,
+    options: BenchOptions,
     plan: Annotated[Path | None, typer.Argument(help="A plan file. Without it: the default plan.")] = None,
     method: Annotated[str, typer.Option(help="paper or refined.")] = "refined",
     energy: Annotated[str, typer.Option(help="pendulum, mass or MODULE:OBJECT.")] = "pendulum",
     prior: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="As for identify.")] = None,
-    out: shell.OutOption = shell.DEFAULT_OUT,
-    plant: shell.PlantOption = None,
-    virtual_time: shell.VirtualTimeOption = False,
-    seed: shell.SeedOption = 0,
-    yes: shell.YesOption = False,
-    as_json: shell.JsonOption = False,
 ) -> None:
     """Record a plan's runs, identifying as they complete.
 
@@ -89,13 +80,13 @@ def session(
     chosen = load_plan(plan) if plan else None
     potential = named(energy)
     priors = shell.numbers(prior, "--prior")
-    with shell.opened(bench, out, plant, virtual_time, seed) as owned:
+    with options.opened() as owned:
         chosen = chosen or default_plan(owned.config)
         for planned in chosen.runs:
             workflow.require_within_limits(planned, owned.config)
-        shell.confirm(owned, "\n".join(map(str, chosen.runs)), yes)
+        options.confirm(owned, "\n".join(map(str, chosen.runs)))
         result = workflow.session(owned, chosen, method=method, energy=potential, prior=priors or None)
-    shell.finish_runs(as_json, result.summary(), *session_lines(result))
+    shell.finish_runs(options.as_json, result.summary(), *session_lines(result))
 
 
 def session_lines(result: "Session") -> list[RenderableType]:
@@ -138,12 +129,12 @@ def runs(
     shell.finish(as_json, result, table if summaries else f"No runs in {folder}.")
 
 
-def clear(bench: shell.BenchOption, as_json: shell.JsonOption = False) -> None:
+def clear(bench: BenchOption, as_json: shell.JsonOption = False) -> None:
     """Clear a latched fault and the drive's errors. Nothing moves.
 
     Example: `golfrig clear --bench bench.toml`
     """
-    with shell.opened(bench, shell.DEFAULT_OUT, None, False, 0) as owned:
+    with BenchOptions(bench=bench).opened() as owned:
         fault = owned.fault
         owned.clear()
     text = f"Cleared: {fault.message}" if fault else "No fault was latched. The drive's errors are cleared."

@@ -6,21 +6,17 @@ from typing import Annotated
 import typer
 
 from rig.cli import shell
+from rig.cli.bench_options import BenchOptions, with_options
 from rig.cli.model_text import model_lines, warning_lines
 from rig.cli.modelling import OwnEnergyOption, OwnTermsOption, model_with_own_parts
 from rig.cli.reading import Reading, with_reading_options
 from rig.errors import InputError
 
 
+@with_options(bench="sim:odrive-can", out=Path("demo"))
 def demo(
-    bench: shell.BenchOption = "sim:odrive-can",
+    options: BenchOptions,
     method: Annotated[str, typer.Option(metavar="refined|paper")] = "refined",
-    out: shell.OutOption = Path("demo"),
-    plant: shell.PlantOption = None,
-    virtual_time: shell.VirtualTimeOption = False,
-    seed: shell.SeedOption = 0,
-    yes: shell.YesOption = False,
-    as_json: shell.JsonOption = False,
 ) -> None:
     """The whole job in about a minute: excite, identify, validate, hold, putt, report.
 
@@ -28,13 +24,13 @@ def demo(
     """
     from rig.workflows import demo as workflow
 
-    with shell.opened(bench, out, plant, virtual_time, seed) as owned:
-        shell.confirm(owned, str(workflow.programme(owned.config)), yes)
+    with options.opened() as owned:
+        options.confirm(owned, str(workflow.programme(owned.config)))
         result = workflow.demo(owned, method=method)
     learned, held, putted = result.session, result.held, result.putted
     achieved = "too few samples to tell" if putted.speed is None else f"{putted.speed:.4f} rad/s"
     shell.finish_runs(
-        as_json,
+        options.as_json,
         result.summary(),
         *model_lines(learned.model),
         *warning_lines(learned.model.warnings),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rig.cli import shell
+from rig.cli.bench_options import BenchOptions, with_options
 from rig.cli.control import GainsOption
 from rig.cli.modelling import OwnEnergyOption, OwnTermsOption, model_with_own_parts
 from rig.errors import BenchError, InputError
@@ -19,8 +20,9 @@ if TYPE_CHECKING:
 _LONGEST_NAME = 100
 
 
+@with_options()
 def serve(
-    bench: shell.BenchOption,
+    options: BenchOptions,
     model: Annotated[Path | None, typer.Option(metavar="MODEL.json", help="Deploy this model.")] = None,
     gains: GainsOption = None,
     energy: OwnEnergyOption = None,
@@ -38,12 +40,6 @@ def serve(
     mqtt_ca: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Certificates to trust in place of the system's.")
     ] = None,
-    out: shell.OutOption = shell.DEFAULT_OUT,
-    plant: shell.PlantOption = None,
-    virtual_time: shell.VirtualTimeOption = False,
-    seed: shell.SeedOption = 0,
-    yes: shell.YesOption = False,
-    as_json: shell.JsonOption = False,
 ) -> None:
     """Watch and operate the bench from a web page, and over MQTT, until Ctrl-C.
 
@@ -51,7 +47,6 @@ def serve(
     """
     import asyncio
 
-    from rig.bench.opening import open_bench
     from rig.control import load_tuning
     from rig.runs.folder import list_runs
     from rig.serve.broker import broker_at
@@ -71,23 +66,20 @@ def serve(
     tuning = load_tuning(gains) if gains else None
 
     # Not connecting: a drive that is switched off is a state to show, and no reason to end.
-    with open_bench(bench, out, plant=plant, virtual_time=virtual_time, seed=seed, connect=False) as owned:
+    with options.opened(progress=False, connect=False) as owned:
         jobs = Jobs(owned, tuning)
         if model and chosen:
             jobs.deploy(chosen, model)
-        out.mkdir(parents=True, exist_ok=True)
-        list_runs(out, lambda error: _warn(str(error)))
+        owned.out.mkdir(parents=True, exist_ok=True)
+        list_runs(owned.out, lambda error: _warn(str(error)))
         who = "the page's address" + (" or may publish on the broker" if mqtt_motion else "")
-        shell.confirm(owned, f"Until serve ends, anyone who has {who} can start it at any time.", yes)
+        options.confirm(owned, f"Until serve ends, anyone who has {who} can start it at any time.")
         logging.basicConfig(format="%(message)s")
         logging.getLogger("rig").setLevel(logging.INFO)
         name = name or owned.config.name
-        ready = _announcer(name, host, broker, as_json)
-        try:
-            cause = asyncio.run(serve_until_signalled(jobs, name, host, port, broker, ready))
-        finally:
-            shell.recorded.extend(owned.runs)
-    if cause and as_json:
+        ready = _announcer(name, host, broker, options.as_json)
+        cause = asyncio.run(serve_until_signalled(jobs, name, host, port, broker, ready))
+    if cause and options.as_json:
         raise typer.Exit(BenchError.exit_status)  # The one JSON object has been printed.
     if cause:
         raise BenchError(STOP_MESSAGES[cause], cause)

@@ -1,36 +1,18 @@
-"""What all commands share: options, opening the bench, and how results and errors come out."""
+"""What all commands share: plain options, and how results and errors come out."""
 
 import json
 import math
-import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 
 from rig.errors import InputError
 
-if TYPE_CHECKING:
-    from rig.bench.bench import Bench
-
-BenchOption = Annotated[
-    str,
-    typer.Option(
-        "--bench", metavar="FILE|sim:PROTOCOL", help="A bench file, or a simulator such as sim:odrive-can."
-    ),
-]
-OutOption = Annotated[Path, typer.Option("--out", metavar="DIR", help="Folder for the runs.")]
-PlantOption = Annotated[
-    str | None, typer.Option("--plant", help="With sim: paper (default), belt, pendulum or a model file.")
-]
-VirtualTimeOption = Annotated[
-    bool, typer.Option("--virtual-time", help="With sim: faster than real time, repeatable.")
-]
 SeedOption = Annotated[int, typer.Option("--seed", min=0, help="With sim: seed of the simulator.")]
-YesOption = Annotated[bool, typer.Option("--yes", "-y", help="Move the hardware without asking first.")]
 JsonOption = Annotated[
     bool, typer.Option("--json", help="Print one JSON object on stdout, and nothing else there.")
 ]
@@ -45,46 +27,6 @@ output = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 recorded: list[Path] = []
 """The runs of this command, so that an error can still name them."""
-
-
-@contextmanager
-def opened(
-    bench: str,
-    out: Path,
-    plant: str | None,
-    virtual_time: bool,
-    seed: int,
-    **overrides: Any,
-) -> Iterator["Bench"]:
-    """The bench, connected and with progress bars. `overrides` go to `open_bench`."""
-    from rig.bench.opening import open_bench
-    from rig.cli.progress import ProgressBars
-
-    with open_bench(bench, out, plant=plant, virtual_time=virtual_time, seed=seed, **overrides) as owned:
-        bars = ProgressBars(messages)
-        owned.observers.append(bars)
-        try:
-            yield owned
-        finally:
-            recorded.extend(owned.runs)
-            bars.close()
-
-
-def confirm(bench: "Bench", action: str, yes: bool) -> None:
-    """On hardware, show what is about to happen and ask."""
-    if bench.simulator is not None:
-        return
-    config = bench.config
-    low, high = config.limits.range
-    messages.print(
-        f"The club on '{config.name}' ({config.drive.protocol}) is about to move.\n{action}\n"
-        f"Limits: {config.limits.torque:g} N·m, {low:g} to {high:g} rad, {config.limits.velocity:g} rad/s."
-    )
-    if yes:
-        return
-    messages.print("Is everybody clear of the club, and the emergency stop at hand? [y/N] ", end="")
-    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
-        raise InputError("Not confirmed, so nothing has moved. Answer y, or pass --yes.")
 
 
 def finish(as_json: bool, result: Mapping[str, Any], *lines: Any) -> None:

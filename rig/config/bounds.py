@@ -1,6 +1,7 @@
 """The bench's limits as plain numbers."""
 
 from dataclasses import dataclass, field
+from math import copysign
 
 BRAKE_RATE = 8.0
 """Braking damping per unit of inertia, in 1/s. Much more would excite a belt through the loop's delay."""
@@ -28,6 +29,9 @@ class Bounds:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "longest_stop", self.stopping_distance(self.velocity))
+
+    def resting_position(self, position: float, velocity: float) -> float:
+        return position + copysign(self.stopping_distance(velocity), velocity)
 
     def stopping_distance(self, velocity: float) -> float:
         """Radians that the brake needs, without help from gravity or friction."""

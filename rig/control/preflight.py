@@ -20,6 +20,7 @@ from rig.bench.plants import plant_from_model
 from rig.config.gains import Tuning, load_tuning
 from rig.errors import BenchError, InputError, RunAbortedError
 from rig.runs.run import Run
+from rig.safety.state import REQUESTED
 
 if TYPE_CHECKING:
     from identification import Mechanics, Model
@@ -28,7 +29,6 @@ GainsSource = Gains | Tuning | str | os.PathLike[str] | None
 
 _FORCE = "--force (force=True) overrides this."
 _LONGEST_REHEARSAL = 60.0
-_USER_STOPS = ("stopped", "interrupted", "terminated", "hangup")
 
 
 @contextmanager
@@ -87,7 +87,7 @@ class Setup:
             try:
                 stage.run(understudy, min(duration, _LONGEST_REHEARSAL))
             except RunAbortedError as error:
-                if error.cause in _USER_STOPS:
+                if error.cause in REQUESTED:
                     raise BenchError(f"{error} Nothing has moved.", error.cause) from error
                 raise InputError(
                     f"The controller failed its rehearsal on the model ({error.cause}); nothing has moved. "

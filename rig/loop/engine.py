@@ -1,9 +1,9 @@
 """The loop's side of a bench: connecting, arming, running and leaving the drive idle."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from controllers.law import Law, Measurement
 from drivers import driver_type
@@ -27,6 +27,11 @@ _REST_WINDOW = 0.3
 _SPEED_WINDOW = 0.01
 _SILENT = "The drive does not answer position requests. Check its power, the cable and the [drive] settings."
 
+P = ParamSpec("P")
+T = TypeVar("T")
+Request = Callable[Concatenate["Engine", P], Awaitable[T]]
+"""A method of `Engine`, such as `Engine.position`."""
+
 
 class Engine:
     """The same object serves real and virtual time. Only in real time does it have a supervisor."""
@@ -38,7 +43,9 @@ class Engine:
         pace: Pace,
         channel: Channel,
         real_time: bool,
+        granted: Sequence[str] = (),
     ) -> None:
+        self._granted = list(granted)
         self._config = config
         self._open_link = open_link
         self._pace = pace
@@ -87,7 +94,8 @@ class Engine:
 
     async def survey(self, examine: bool) -> Survey:
         self.disconnect()
-        return await survey(self._config, self._open_link, self._pace, self._phase, examine)
+        found = await survey(self._config, self._open_link, self._pace, self._phase, examine)
+        return replace(found, granted=self._granted)
 
     async def inspect(self, afresh: bool) -> dict[str, Any]:
         """Refuse to go on unless drive and club are fit to be armed. Returns facts for the run's metadata."""
@@ -108,7 +116,7 @@ class Engine:
                 "Move it back by hand, or correct axis.zero.",
                 "position_limit",
             )
-        return {**asdict(status), "round_trip": self._round_trip}
+        return {**asdict(status), "round_trip": self._round_trip, "granted": self._granted}
 
     async def clear(self) -> None:
         await self.connect()
@@ -125,6 +133,7 @@ class Engine:
         give_up = since + timeout
         while True:
             self._heed_stop()
+            self._channel.words[LOOP_PULSE] += 1
             await self._pace(link.now() + 0.01)
             position, time = await self._position()
             if abs(position - anchor) > STILL:
@@ -228,10 +237,10 @@ async def disable_afresh(config: BenchConfig, open_link: Callable[[], Link]) -> 
         await kind(config.drive, link, 1 / config.loop.rate).disable()
 
 
-async def perform(engine: Engine, method: str, *arguments: Any) -> Any:
+async def perform(engine: Engine, request: Request[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
     """Call one of the engine's methods, with a driver's errors turned into the bench's."""
     try:
-        return await getattr(engine, method)(*arguments)
+        return await request(engine, *arguments, **keywords)
     except DriverError as error:
         engine.disconnect()
         raise BenchError(str(error), error.cause) from error

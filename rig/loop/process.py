@@ -6,9 +6,9 @@ import gc
 import signal
 import sys
 from dataclasses import replace
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 
@@ -30,17 +30,16 @@ def main(connection: Connection, config: BenchConfig, memory: int) -> None:
     for number, cause in CAUSES.items():
         signal.signal(number, lambda *_, cause=cause: channel.request_stop(cause))
     with asyncio.Runner(loop_factory=pacing.new_event_loop) as runner:
-        runner.run(_Server(connection, config, channel).serve())
+        runner.run(SupervisedEngine(connection, config, channel).serve())
 
 
-class _Server:
+class SupervisedEngine(Engine):
     def __init__(self, connection: Connection, config: BenchConfig, channel: Channel) -> None:
-        self._connection = connection
-        self._channel = channel
         spin = config.loop.pacing == "precise"
         pace = pacing.precise() if spin else pacing.economical
-        self._engine = Engine(config, lambda: open_link(config.drive, spin=spin), pace, channel, True)
-        self._granted = claim_priority(spin)
+        link = partial(open_link, config.drive, spin=spin)
+        super().__init__(config, link, pace, channel, True, claim_priority(spin))
+        self._connection = connection
         self._journal: Journal | None = None
         self._ending: Ending | None = None
 
@@ -48,33 +47,23 @@ class _Server:
         try:
             while True:
                 # Blocking is right here: between requests the drive is idle and nothing else is due.
-                method, arguments = self._connection.recv()
+                request, arguments, keywords = self._connection.recv()
                 try:
-                    reply = await self._perform(method, arguments)
+                    reply = await perform(self, request, *arguments, **keywords)
                 except RigError as error:
                     reply = error
                 self._connection.send(reply)
         except (EOFError, ConnectionError):
             self._rescue()
         finally:
-            self._engine.disconnect()
+            self.disconnect()
 
-    async def _perform(self, method: str, arguments: tuple[Any, ...]) -> Any:
-        if method == "run":
-            return await self._run(*arguments)
-        if method == "release":
-            if self._journal is not None:
-                self._journal.close()
-            self._journal = self._ending = None
-            return None
-        reply = await perform(self._engine, method, *arguments)
-        if method == "survey":
-            reply.granted = self._granted
-        elif method == "inspect":
-            reply["granted"] = self._granted
-        return reply
+    async def release_journal(self) -> None:
+        if self._journal is not None:
+            self._journal.close()
+        self._journal = self._ending = None
 
-    async def _run(
+    async def run_pickled(
         self, pickled_law: bytes, search_path: list[str], duration: float, journal: Path
     ) -> Ending:
         sys.path[:] = search_path
@@ -94,12 +83,11 @@ class _Server:
 
         events.add_reader(descriptor, orphaned)
         try:
-            ending: Ending = await perform(self._engine, "run", law, duration)
+            self._ending = await self.run(law, duration)
         finally:
             events.remove_reader(descriptor)
             gc.enable()
-        self._ending = ending
-        return ending
+        return self._ending
 
     def _rescue(self) -> None:
         """With the motor off, write what the dead supervisor did not."""

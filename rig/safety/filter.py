@@ -1,6 +1,6 @@
 """The safety filter: pure functions that every torque passes."""
 
-from math import copysign, isfinite
+from math import isfinite
 
 from rig.config.bounds import Bounds
 from rig.safety.state import Ending
@@ -37,7 +37,8 @@ def violation(request: float, position: float, velocity: float, load: float, bou
             f"The club reached {velocity:.2f} rad/s, above limits.velocity. Use less torque.",
         )
     far = position - bounds.longest_stop >= bounds.low and position + bounds.longest_stop <= bounds.high
-    if not (far or _can_stop(position, velocity, bounds)):
+    low, high = bounds.low, bounds.high
+    if not (far or (low <= position <= high and low <= bounds.resting_position(position, velocity) <= high)):
         return Ending(
             "position_limit",
             f"At {position:.2f} rad and {velocity:.2f} rad/s the club had to brake to stay within "
@@ -50,8 +51,3 @@ def violation(request: float, position: float, velocity: float, load: float, bou
             "for too long. Let the motor cool.",
         )
     return None
-
-
-def _can_stop(position: float, velocity: float, bounds: Bounds) -> bool:
-    rest = position + copysign(bounds.stopping_distance(velocity), velocity)
-    return bounds.low <= rest <= bounds.high and bounds.low <= position <= bounds.high

@@ -1,5 +1,6 @@
 """From a command to calls of the Python API."""
 
+import contextlib
 import threading
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +11,15 @@ from rig import control
 from rig.bench.bench import Bench
 from rig.config.tables import Table
 from rig.control.preflight import GainsSource, vetted
-from rig.errors import InputError
+from rig.errors import BenchError, InputError
 from rig.runs.run import load_run
+from rig.safety.state import STOP_MESSAGES
 from rig.serve import commands
 from rig.serve.commands import RefusedError
-from rig.serve.fitting import fitted
 from rig.serve.stored_files import file_in
 from rig.system.files import unused_path
 from rig.workflows import session as recording
+from rig.workflows.fitting import FitProcess
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,11 @@ class Jobs:
             if (status := load_run(path).status) != "completed":
                 raise InputError(f"{path.name} is {status}. Choose runs that were completed.")
         bench.announce("Identifying")
-        model = fitted(runs, validation, command.method, stop)
+        with contextlib.closing(FitProcess(method=command.method)) as fit:
+            fit.submit(runs, validation)
+            while not (fitted := fit.finished(0.05)):
+                if stop.is_set():
+                    raise BenchError(STOP_MESSAGES["stopped"], "stopped")
         path = unused_path(bench.out / "model.json")
-        recording.publish_model(bench, model, path)
+        recording.publish_model(bench, fitted[1], path)
         return path

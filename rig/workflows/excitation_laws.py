@@ -1,6 +1,5 @@
 """Excitations as torque laws."""
 
-import math
 from typing import Any
 
 from controllers.law import Law, Measurement
@@ -45,7 +44,7 @@ class EasedExcitationLaw(ExcitationLaw):
         self._slow.update(velocity, elapsed)
         slow_velocity = self._slow.value
         if not self._outward:
-            reach = measurement.position + math.copysign(bounds.stopping_distance(velocity), velocity)
+            reach = bounds.resting_position(measurement.position, velocity)
             near = not self._SHARE * bounds.low < reach < self._SHARE * bounds.high
             if (near and reach * velocity > 0) or abs(velocity) > self._SHARE * bounds.velocity:
                 self._outward = slow_velocity

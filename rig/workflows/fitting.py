@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 
+import identification
+from rig.errors import BenchError, InputError
+from rig.runs.run import load_run
 from rig.system.priority import set_niceness
 from rig.system.worker import start_worker
 
@@ -16,22 +19,26 @@ if TYPE_CHECKING:
     from identification import Model
 
 
-class BackgroundFits:
-    """Fits the latest set of runs that it was given. Sets that were overtaken are skipped."""
+class FitProcess:
+    """Fits the latest runs that it was given, with `identify`'s `options`. Overtaken ones are skipped."""
 
-    def __init__(self, options: dict[str, Any]) -> None:
+    def __init__(self, **options: Any) -> None:
         self._process, self._connection = start_worker(__name__, cloudpickle.dumps(options))
 
-    def submit(self, runs: Sequence[Path]) -> None:
+    def submit(self, runs: Sequence[Path], validation: Sequence[Path] = ()) -> None:
         with contextlib.suppress(OSError):
-            self._connection.send(list(runs))
+            self._connection.send((runs, validation))
 
-    def finished(self) -> "tuple[int, Model] | None":
-        """The newest model that is ready, and from how many runs. Never waits."""
+    def finished(self, timeout: float = 0.0) -> "tuple[int, Model] | None":
+        """The newest model that is ready, and from how many runs. Raises what its fit raised."""
         newest = None
-        with contextlib.suppress(EOFError, OSError):
-            while self._connection.poll():
+        try:
+            while self._connection.poll(0.0 if newest else timeout):
                 newest = cloudpickle.loads(self._connection.recv_bytes())
+        except (EOFError, OSError) as error:
+            raise BenchError("The fit's process died. Try fewer or shorter runs.", "crashed") from error
+        if isinstance(newest, InputError):
+            raise newest
         return newest
 
     def close(self) -> None:
@@ -43,15 +50,18 @@ class BackgroundFits:
 def main(connection: Connection, options: bytes) -> None:
     set_niceness(19)
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-    from identification import IdentificationError, identify
-    from rig.runs.run import load_run
-
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            paths = connection.recv()
+            runs, validation = connection.recv()
             if connection.poll():
                 continue
-            # A first run alone may say too little; the session's last fit reports what still does.
-            with contextlib.suppress(IdentificationError):
-                model = identify([load_run(path).record() for path in paths], **cloudpickle.loads(options))
-                connection.send_bytes(cloudpickle.dumps((len(paths), model)))
+            try:
+                records, held_out = (
+                    [load_run(path).record() for path in paths] for paths in (runs, validation)
+                )
+                model = identification.identify(records, **cloudpickle.loads(options))
+                if held_out:
+                    model = model.with_validation(identification.validate(model, held_out))
+                connection.send_bytes(cloudpickle.dumps((len(runs), model)))
+            except (identification.IdentificationError, InputError) as error:
+                connection.send_bytes(cloudpickle.dumps(InputError(str(error))))

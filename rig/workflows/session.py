@@ -12,11 +12,11 @@ from rig.config.bench import BenchConfig
 from rig.config.excitation import Excitation
 from rig.config.plan import Plan, default_plan
 from rig.config.tables import checked
-from rig.errors import InputError
+from rig.errors import InputError, RigError
 from rig.runs.run import Run
 from rig.system.files import unused_path
 from rig.workflows.excitation_laws import EasedExcitationLaw, ExcitationLaw
-from rig.workflows.fitting import BackgroundFits
+from rig.workflows.fitting import FitProcess
 
 if TYPE_CHECKING:
     from identification import Model
@@ -80,9 +80,7 @@ def session(
 
     with bench.job(), contextlib.ExitStack() as stack:
         # In virtual time a run is over long before its fit would be.
-        fits = (
-            None if bench.virtual_time else stack.enter_context(contextlib.closing(BackgroundFits(options)))
-        )
+        fits = None if bench.virtual_time else stack.enter_context(contextlib.closing(FitProcess(**options)))
         for planned in plan.runs:
             run = _record(bench, planned, planned.note)
             (held_out if planned.validation else training).append(run)
@@ -90,7 +88,11 @@ def session(
                 continue
             if not planned.validation:
                 fits.submit([run.path for run in training])
-            if newest := fits.finished():
+            newest = None
+            # A first run alone may say too little; the last fit reports what still does.
+            with contextlib.suppress(RigError):
+                newest = fits.finished()
+            if newest:
                 fitted, model = newest
                 publish_model(bench, model, path)
 
