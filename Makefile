@@ -7,10 +7,10 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/golfrig demo
 
-# Tests on the wall clock run after the others, with the machine to themselves. They get further tries,
-# because a virtual machine that stalls for long rightly trips the emulated drive's watchdog.
+# Tests on the wall clock run after the others, with the machine to themselves. One that fails gets
+# another try only if the machine was measured to stall meanwhile; see tests/stalls.py.
 TOGETHER := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
-ALONE := $(BIN)/pytest -q --reruns 5 --reruns-delay 15 -rfER
+ALONE := $(BIN)/pytest -q --reruns 5 --reruns-delay 5 --only-rerun MachineStalledError -rfER
 
 test: .venv/installed-test
 	$(TOGETHER) -m "not realtime and not system"
