@@ -14,7 +14,18 @@ from pathlib import Path
 import pytest
 
 RELEASED = Path(__file__).with_name("released.txt")
-MODULES = ["rig", "rig.control", "rig.records", "rig.report", "rig.export", "rig.testing.conformance", "identification", "controllers", "drivers", "hil_sim"]
+MODULES = [
+    "rig",
+    "rig.control",
+    "rig.records",
+    "rig.report",
+    "rig.export",
+    "rig.testing.conformance",
+    "identification",
+    "controllers",
+    "drivers",
+    "hil_sim",
+]
 SIM = "--bench sim:odrive-can --virtual-time"
 CONTROL = f"{SIM} --model runs/model.json"
 COMMANDS = [
