@@ -18,8 +18,10 @@ _SPEED_STEP_IN_COUNTS = 125.0
 class Motor:
     """The plant is only brought up to date when something reads it or acts on it."""
 
-    def __init__(self, parameters: PlantParameters, schedule: Schedule, trace: TraceWriter) -> None:
-        self.plant = Plant(parameters, schedule.time)
+    def __init__(
+        self, parameters: PlantParameters, schedule: Schedule, trace: TraceWriter, seed: int = 0
+    ) -> None:
+        self.plant = Plant(parameters, schedule.time, seed)
         self.enabled = False
         self.torque = 0.0
         self.events: deque[Event] = deque(maxlen=10_000)

@@ -12,6 +12,8 @@ from hil_sim.options import require_known, require_number, require_positive
 _MOTOR_SHARE = 0.012 / 0.1445
 _BELT_DAMPING_RATIO = 0.04
 _FASTEST_RATE = 10_000.0
+_OF_A_BELT = ("backlash", "motor_friction", "belt_loss")
+_WEAR = (*_OF_A_BELT, "presliding", "warm_up", "torque_noise")
 
 
 def _reduced(inertia: float, motor_inertia: float) -> float:
@@ -63,15 +65,37 @@ class PlantParameters:
     """At the start."""
     forces: Forces | None = None
     """Replaces gravity and friction: see `from_functions`."""
+    backlash: float = 0.0
+    """The whole width of the belt's free play."""
+    motor_friction: float = 0.0
+    """Dry friction on the motor's side of the belt."""
+    belt_loss: float = 0.0
+    """The share of the belt's torque that adds to `motor_friction`."""
+    presliding: float = 0.0
+    """The angle over which the bearing's friction builds up after a reversal."""
+    warm_up: float = 0.0
+    """The share of all friction that is gone once the rig is warm."""
+    warm_up_time: float = 60.0
+    """Its time constant, in seconds of motion."""
+    eccentricity: float = 0.0
+    """The encoder's error once per turn, in radians of the motor."""
+    eccentricity_phase: float = 1.0
+    torque_noise: float = 0.0
+    """RMS, drawn anew each millisecond while there is a torque."""
 
     def __post_init__(self) -> None:
         for name in _NUMBERS:
-            signed = name in ("position", "velocity", "efficiency")
+            signed = name in ("position", "velocity", "efficiency", "eccentricity_phase")
             require_number(name, getattr(self, name), -math.inf if signed else 0.0)
             # NumPy's scalars would make every step several times slower.
             object.__setattr__(self, name, (round if name == "counts" else float)(getattr(self, name)))
-        for name in ("inertia", "gear_ratio", "stribeck_speed"):
+        for name in ("inertia", "gear_ratio", "stribeck_speed", "warm_up_time"):
             require_positive(name, getattr(self, name))
+        for name in ("belt_loss", "warm_up", "eccentricity"):
+            require_number(name, getattr(self, name), 0.0, 0.9)
+        for name in _OF_A_BELT:
+            if getattr(self, name) and not self.motor_inertia:
+                raise ValueError(f"{name} needs a belt: set resonance too")
         if self.motor_inertia >= self.inertia:
             raise ValueError(f"motor_inertia is a part of inertia and must be less than {self.inertia:g}")
         if bool(self.motor_inertia) != bool(self.belt_stiffness):
@@ -79,20 +103,28 @@ class PlantParameters:
         if self.fastest_rate > _FASTEST_RATE:
             raise ValueError(
                 f"this plant moves at {self.fastest_rate:.3g} rad/s, too fast to simulate (the most is "
-                f"{_FASTEST_RATE:g}): check the units of inertia, viscous and the belt"
+                f"{_FASTEST_RATE:g}): check the units of inertia, viscous, presliding and the belt"
             )
 
     @property
     def fastest_rate(self) -> float:
-        """Of swinging, viscous decay and the belt, in rad/s. It bounds the integration step."""
+        """Of swinging, viscous decay, presliding and the belt, in rad/s. It bounds the integration step."""
         club = self.inertia - self.motor_inertia
         rates = [0.0] if self.forces else [math.sqrt(self.gravity_torque / club), self.viscous / club]
+        if self.presliding:
+            dry = self.forces.breakaway(0.0, 1) if self.forces else self.coulomb * (1.0 + self.stribeck)
+            rates.append(math.sqrt(abs(dry) / self.presliding / club))
         if self.resonance:
             rates += [
                 math.tau * self.resonance,
                 self.belt_damping / _reduced(self.inertia, self.motor_inertia),
             ]
         return max(rates)
+
+    @property
+    def has_wear(self) -> bool:
+        """Whether any effect of wear acts on the motion."""
+        return any(getattr(self, name) for name in _WEAR)
 
     @property
     def gravity_torque(self) -> float:
@@ -151,7 +183,6 @@ _PLANTS = {
         name="pendulum", mass=1.0, arm=0.5, inertia=0.25, viscous=0.05, friction=0.0, gear_ratio=1.0
     ),
 }
-PLANTS = tuple(_PLANTS)
 
 
 def plant(name: str | PlantParameters = "paper", /, **overrides: float | None) -> PlantParameters:
@@ -175,7 +206,9 @@ def plant(name: str | PlantParameters = "paper", /, **overrides: float | None) -
 
 def _belt(base: PlantParameters, hertz: float | None, motor_inertia: float | None) -> dict[str, float | None]:
     if hertz is None:
-        return {"motor_inertia": 0.0, "belt_stiffness": 0.0, "belt_damping": 0.0}
+        return {name: 0.0 for name in ("motor_inertia", "belt_stiffness", "belt_damping", *_OF_A_BELT)}
+            _OF_A_BELT, 0.0
+        )
     require_positive("resonance", hertz)
     ratio = _BELT_DAMPING_RATIO
     if base.resonance:
@@ -189,14 +222,32 @@ def _belt(base: PlantParameters, hertz: float | None, motor_inertia: float | Non
     }
 
 
+_PLANTS["soft"] = replace(plant(_PLANTS["belt"], resonance=17.0), name="soft")
+_PLANTS["worn"] = replace(
+    plant(_PLANTS["belt"], resonance=35.0),
+    name="worn",
+    backlash=0.003,
+    motor_friction=0.05,
+    belt_loss=0.04,
+    presliding=0.0003,
+    warm_up=0.1,
+    counts=8192,
+    eccentricity=0.003,
+    torque_noise=0.002,
+)
+PLANTS = tuple(_PLANTS)
+
+
 def varied(parameters: PlantParameters, seed: int, spread: float) -> PlantParameters:
-    """A similar plant: mass, inertia, viscous and dry friction, each scaled within 1 ± `spread`."""
+    """A similar plant: mass, inertia, friction and any wear, each scaled within 1 ± `spread`."""
     require_number("spread", spread, 0.0, 0.9)
     if parameters.forces:
         raise ValueError("a plant made from functions has no mass or friction to vary: vary the functions")
     generator = random.Random(int(seed))
     changes = {
         name: getattr(parameters, name) * generator.uniform(1 - spread, 1 + spread)
-        for name in ("mass", "inertia", "viscous", "friction")
+        for name in ("mass", "inertia", "viscous", "friction", *_WEAR, "eccentricity")
     }
+    if parameters.eccentricity:
+        changes["eccentricity_phase"] = generator.uniform(-math.pi, math.pi)
     return replace(parameters, **changes)

@@ -5,6 +5,7 @@ from collections import deque
 
 from hil_sim.dynamics import State, belt_step, resistance, rigid_step
 from hil_sim.parameters import PlantParameters
+from hil_sim.wear import Wear
 
 _LONGEST_STEP = 0.00125
 _PHASE_PER_STEP = 0.4
@@ -14,9 +15,9 @@ _SETTLED = 1e-10
 
 
 class Plant:
-    """The bare physics. `position` and `velocity` are the club's true state."""
+    """The bare physics. `position` and `velocity` are the club's true state. `seed` is the noise's."""
 
-    def __init__(self, parameters: PlantParameters, time: float = 0.0) -> None:
+    def __init__(self, parameters: PlantParameters, time: float = 0.0, seed: int = 0) -> None:
         self.parameters = p = parameters
         self.time = time
         self.push = 0.0
@@ -25,7 +26,9 @@ class Plant:
         self.motor_velocity = p.velocity * p.gear_ratio
         self._state: State = (p.position, p.velocity, p.position, p.velocity)
         self._resist = resistance(p)
-        self._step = (belt_step if p.motor_inertia else rigid_step)(p, self._resist)
+        self._worn = p.has_wear
+        smooth_step = belt_step if p.motor_inertia else rigid_step
+        self._step = Wear(p, seed).step if self._worn else smooth_step(p, self._resist)
         self._longest = min(_LONGEST_STEP, _PHASE_PER_STEP / max(p.fastest_rate, 1.0))
         self._gain = p.gear_ratio * p.efficiency
         self._count = math.tau / p.counts if p.counts else 0.0
@@ -40,13 +43,18 @@ class Plant:
 
     def encoder(self) -> float:
         """The motor's angle in radians, in whole counts."""
-        angle = self._state[2] * self.parameters.gear_ratio
+        p = self.parameters
+        angle = self._state[2] * p.gear_ratio
+        if p.eccentricity:
+            angle += p.eccentricity * (
+                math.sin(angle + p.eccentricity_phase) - math.sin(p.eccentricity_phase)
+            )
         return round(angle / self._count) * self._count if self._count else angle
 
     def jam(self, jammed: bool = True) -> None:
         """Stop the club dead and hold it, or let it go."""
         self._jammed = jammed
-        if jammed or not self._direction:
+        if jammed or not (self._direction or self._worn):
             self._halt()
             self.run_to(self.time)
 
@@ -71,7 +79,10 @@ class Plant:
             while delayed and delayed[0][0] <= self.time + _NO_TIME:
                 self._command = delayed.popleft()[1]
             h = left if left <= self._longest else left / math.ceil(left / self._longest)
-            if not (self._direction and self._slide(h)):
+            if self._worn:
+                self._state, self.motor_torque = self._try(h, not self._jammed)
+                self.time += h
+            elif not (self._direction and self._slide(h)):
                 # An event is searched for under one command, so that the search meets no kink.
                 if delayed:
                     left = min(left, delayed[0][0] - self.time)

@@ -32,7 +32,7 @@ class World:
         options = setup.options
         self.schedule = Schedule(start)
         self._trace = TraceWriter(trace_memory)
-        self._motor = Motor(setup.parameters, self.schedule, self._trace)
+        self._motor = Motor(setup.parameters, self.schedule, self._trace, setup.seed)
         self._encoder = Encoder(self._motor, options.reversed_encoder, options.encoder_offset)
         # A pseudo-terminal takes about as long as a fast wire does, so only a slow one needs modelling.
         rate = None if real_time and not options.slow else options.rate

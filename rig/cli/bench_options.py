@@ -29,7 +29,8 @@ class BenchOptions:
     bench: BenchOption
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the runs.")] = shell.DEFAULT_OUT
     plant: Annotated[
-        str | None, typer.Option(help="With sim: paper (default), belt, pendulum or a model file.")
+        str | None,
+        typer.Option(help="With sim: paper (default), belt, soft, worn, pendulum or a model file."),
     ] = None
     device: Annotated[
         list[str] | None,

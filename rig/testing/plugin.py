@@ -34,7 +34,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         "A bench file MOVES THE HARDWARE without asking.",
     )
     group.addoption("--golfrig-real-time", action="store_true", help="Run simulators on the wall clock.")
-    group.addoption("--golfrig-plant", metavar="NAME|FILE", help="paper, belt, pendulum or a model file.")
+    group.addoption(
+        "--golfrig-plant", metavar="NAME|FILE", help="paper, belt, soft, worn, pendulum or a model file."
+    )
     group.addoption("--golfrig-out", metavar="DIR", help="Keep the runs here, not in the test's tmp_path.")
 
 
