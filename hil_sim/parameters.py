@@ -206,9 +206,7 @@ def plant(name: str | PlantParameters = "paper", /, **overrides: float | None) -
 
 def _belt(base: PlantParameters, hertz: float | None, motor_inertia: float | None) -> dict[str, float | None]:
     if hertz is None:
-        return {name: 0.0 for name in ("motor_inertia", "belt_stiffness", "belt_damping", *_OF_A_BELT)}
-            _OF_A_BELT, 0.0
-        )
+        return dict.fromkeys(("motor_inertia", "belt_stiffness", "belt_damping", *_OF_A_BELT), 0.0)
     require_positive("resonance", hertz)
     ratio = _BELT_DAMPING_RATIO
     if base.resonance:

@@ -30,7 +30,7 @@ class BenchOptions:
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the runs.")] = shell.DEFAULT_OUT
     plant: Annotated[
         str | None,
-        typer.Option(help="With sim: paper (default), belt, soft, worn, pendulum or a model file."),
+        typer.Option(help="With sim: paper (default), belt, pendulum, soft, worn or a model file."),
     ] = None
     device: Annotated[
         list[str] | None,

@@ -35,7 +35,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     group.addoption("--golfrig-real-time", action="store_true", help="Run simulators on the wall clock.")
     group.addoption(
-        "--golfrig-plant", metavar="NAME|FILE", help="paper, belt, soft, worn, pendulum or a model file."
+        "--golfrig-plant", metavar="NAME|FILE", help="paper, belt, pendulum, soft, worn or a model file."
     )
     group.addoption("--golfrig-out", metavar="DIR", help="Keep the runs here, not in the test's tmp_path.")
 
