@@ -24,6 +24,9 @@ class Motor:
         self.plant = Plant(parameters, schedule.time, seed)
         self.enabled = False
         self.torque = 0.0
+        self.ceiling = math.inf
+        """A limit of the power stage that no setting tells, as when it is hot."""
+        self.noise: Callable[[], float] = lambda: 0.0
         self.events: deque[Event] = deque(maxlen=10_000)
         self.on_enable: Callable[[], None] = lambda: None
         self._schedule, self._trace = schedule, trace
@@ -38,7 +41,7 @@ class Motor:
             self._time = now if now - self._time < 1.2 * period else self._time + period
             plant.run_to(self._time)
             if self._feedback:
-                self.torque = self._feedback()
+                self.torque = self._capped(self._feedback())
                 plant.command(self._time, self.torque)
             if self._time >= self._next_sample:
                 self.sample()
@@ -52,8 +55,15 @@ class Motor:
         if self._feedback or now - self._time > _SAMPLE_PERIOD:
             self.update()
             self._feedback = None
-        self.torque = torque if self.enabled else 0.0
+        self.torque = self._capped(torque) if self.enabled else 0.0
         self.plant.command(now, self.torque)
+
+    def _capped(self, torque: float) -> float:
+        return math.copysign(self.ceiling, torque) if abs(torque) > self.ceiling else torque
+
+    def measured(self) -> float:
+        """The torque as the drive's current sensors give it."""
+        return self.plant.motor_torque + self.noise()
 
     def drive_by(self, feedback: Callable[[], float]) -> None:
         """Let a loop inside the drive set the torque from the plant's state."""

@@ -29,9 +29,11 @@ class Simulator(ABC):
     def drive_settings(self) -> dict[str, Any]:
         """The `[drive]` table of a bench file that reaches this simulator."""
         link: dict[str, Any] = {"port": self._port()}
-        if self._setup.on_can:
+        if self._setup.socketcan:
+            link = {"interface": "socketcan", "channel": self._port()}
+        elif self._setup.on_can:
             link = {"interface": "slcan", "channel": self._port(), "options": {"sleep_after_open": 0}}
-        return {"protocol": self.protocol} | link | self._setup.options.drive_settings()
+        return {"protocol": self.protocol} | link | self._setup.options.settings_for(self.parameters)
 
     def inject(self, fault: str, /, after: float = 0.0, **options: float) -> None:
         """Start one of `FAULTS`.

@@ -5,6 +5,8 @@ import re
 
 Frame = tuple[int, bytes, bool]
 """Identifier, data, and whether it is a remote frame."""
+LARGEST_STANDARD_ID = 0x7FF
+"""A frame with a larger identifier is one of 29 bits."""
 
 BITRATES = (10_000, 20_000, 50_000, 100_000, 125_000, 250_000, 500_000, 750_000, 1_000_000)
 """In the order of the commands S0 to S8."""
@@ -15,7 +17,12 @@ _LONGEST_LINE = 64
 
 def encode(frame: Frame) -> bytes:
     identifier, data, remote = frame
-    return f"{'r' if remote else 't'}{identifier:03X}{len(data)}{data.hex().upper()}\r".encode()
+    start = (
+        f"{'r' if remote else 't'}{identifier:03X}"
+        if identifier <= LARGEST_STANDARD_ID
+        else f"T{identifier:08X}"
+    )
+    return f"{start}{len(data)}{data.hex().upper()}\r".encode()
 
 
 def garble(line: bytes, generator: random.Random) -> bytes:

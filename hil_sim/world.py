@@ -2,7 +2,9 @@
 
 import math
 import mmap
+import random
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from hil_sim.devices import device_type
@@ -21,6 +23,8 @@ class Setup:
     parameters: PlantParameters
     options: DeviceOptions
     seed: int
+    socketcan: str | None = None
+    """The interface to serve on in real time, instead of a pseudo-terminal."""
 
     @property
     def on_can(self) -> bool:
@@ -33,10 +37,13 @@ class World:
         self.schedule = Schedule(start)
         self._trace = TraceWriter(trace_memory)
         self._motor = Motor(setup.parameters, self.schedule, self._trace, setup.seed)
+        self._motor.ceiling = options.derated or math.inf
+        if options.torque_noise:
+            self._motor.noise = partial(random.Random(setup.seed).gauss, 0.0, options.torque_noise)
         self._encoder = Encoder(self._motor, options.reversed_encoder, options.encoder_offset)
         # A pseudo-terminal takes about as long as a fast wire does, so only a slow one needs modelling.
         rate = None if real_time and not options.slow else options.rate
-        medium = CanBus(through_slcan=real_time) if setup.on_can else SerialLine()
+        medium = CanBus(through_slcan=real_time and not setup.socketcan) if setup.on_can else SerialLine()
         self.wire = Wire(medium, self.schedule, rate, options.latency, setup.seed)
         self._device = device_type(setup.protocol)(
             options, self.schedule, self._motor, self._encoder, self.wire.from_drive
@@ -121,6 +128,10 @@ class World:
                 self._encoder.shift(options["size"] if on else None)
             case "encoder_reversed":
                 self._encoder.reverse(on)
+            case "derate":
+                self._motor.ceiling = (
+                    abs(options["torque"]) if on else self._device.options.derated or math.inf
+                )
             case "jam":
                 plant.jam(on)
             case "push":

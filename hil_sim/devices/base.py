@@ -3,11 +3,12 @@
 import random
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
 from hil_sim.motor import Encoder, Motor
 from hil_sim.options import require_known, require_number
+from hil_sim.parameters import PlantParameters
 from hil_sim.schedule import Schedule
 from hil_sim.slcan import BITRATES
 
@@ -18,10 +19,14 @@ class DeviceOptions(ABC):
     reversed_encoder: bool = False
     encoder_offset: float = 0.0
     error: bool = False
+    derated: float = field(default=0.0, kw_only=True)
+    torque_noise: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         require_number("latency", self.latency, 0.0, 10.0)
         require_number("encoder_offset", self.encoder_offset, -1e3, 1e3)
+        require_number("derated (0 for no limit)", self.derated, 0.0)
+        require_number("torque_noise", self.torque_noise, 0.0, 1.0)
 
     @property
     @abstractmethod
@@ -35,6 +40,10 @@ class DeviceOptions(ABC):
     @abstractmethod
     def drive_settings(self) -> dict[str, Any]:
         """What a bench file must say, beyond protocol and port, to match these options."""
+
+    def settings_for(self, plant: PlantParameters) -> dict[str, Any]:
+        """`drive_settings`, for a drive whose settings depend on its motor."""
+        return self.drive_settings()
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,17 @@
-"""A CANopen node (CiA 301): network management, heartbeats, SYNC, emergencies and process data."""
+"""A CANopen node (CiA 301): network management, heartbeats, guarding, SYNC, emergencies and process data."""
 
 import struct
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 from hil_sim.devices.base import CanOptions, Device, Watchdog
-from hil_sim.devices.dictionary import Dictionary, Entry, one_of
+from hil_sim.devices.dictionary import Description, Dictionary, Entry, one_of
+from hil_sim.devices.eds import read_description
 from hil_sim.devices.pdo import Pdo
+from hil_sim.options import require_number
 from hil_sim.slcan import Frame
 
 NMT, SYNC, EMERGENCY, TPDO, RPDO, SDO_RESPONSE, SDO_REQUEST, HEARTBEAT = (
@@ -25,6 +28,19 @@ _CONTROLWORD, _STATUSWORD = 0x60400010, 0x60410010
 @dataclass(frozen=True)
 class NodeOptions(CanOptions):
     watchdog: bool = True
+    eds: str | None = field(default=None, kw_only=True)
+    sync_cycle: float = field(default=0.0, kw_only=True)
+    """SYNCs that arrive within one such cycle of the stack count as one."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number("sync_cycle", self.sync_cycle, 0.0, 1.0)
+        if self.eds is not None:
+            object.__setattr__(self, "eds", str(Path(str(self.eds)).absolute()))
+            self.description()
+
+    def description(self) -> Description | None:
+        return read_description(self.eds, self.node) if self.eds else None
 
 
 Options = TypeVar("Options", bound=NodeOptions)
@@ -32,38 +48,52 @@ Options = TypeVar("Options", bound=NodeOptions)
 
 class CanopenNode(Device[Options, Frame]):
     def boot(self) -> None:
-        self.objects = Dictionary()
+        self.objects = Dictionary(self.options.description())
         self.error_register = self.objects.add(0x1001, Entry("B", mappable=True))
         self.add_profile()
         self._consumer = Watchdog(self, self._heartbeat_lost)
         self._producer = Watchdog(self, self._beat)
-        self._event_timers = [Watchdog(self, partial(self._event_timer, number)) for number in range(4)]
+        self._life_guard = Watchdog(self, self._heartbeat_lost)
+        self._last_cycle = -1.0
         self._reset_communication()
 
     def _reset_communication(self) -> None:
         objects, node = self.objects, self.options.node
         self._consumer.stop()
-        self._producer.stop()
+        self._life_guard.stop()
         objects.add(0x1005, Entry("I", SYNC, True, check=one_of(SYNC)))
         objects.add(0x1006, Entry("I", 0, True))
         objects.add(0x1014, Entry("I", EMERGENCY + node))
         self._consumed = Entry("I", 0, True, changed=self._consumer.stop)
-        if self.options.watchdog:
-            objects.add_record(0x1016, self._consumed)
+        objects.add_record(0x1016, self._consumed)
+        self._guard_time, self._life_factor = (
+            objects.add(index, Entry(code, 0, True, changed=self._life_guard.stop))
+            for index, code in ((0x100C, "H"), (0x100D, "B"))
+        )
+        self._toggle = 0
+        if not self.options.watchdog:
+            objects.remove(0x100C, 0x100D, 0x1016)
         self._produced = objects.add(0x1017, Entry("H", 0, True, changed=self._plan_beat))
         self._error_behaviour = Entry("B", 0, True, check=one_of(0, 1, 2))
         objects.add_record(0x1029, self._error_behaviour)
         objects.add_record(0x1200, Entry("I", SDO_REQUEST + node), Entry("I", SDO_RESPONSE + node))
         self._rpdos, self._tpdos = (
             [
-                Pdo(objects, index + n, base + 0x100 * n + node, None if n else first, self._route)
-                for n in range(4)
+                Pdo(objects, index + n, base + 0x100 * (n % 4) + node, None if n else first, self._route)
+                for n in range(512)
+                if ((index + n, 1) in objects.entries if self.options.eds else n < 4)
             ]
             for index, base, first in ((0x1400, RPDO, _CONTROLWORD), (0x1800, TPDO, _STATUSWORD))
         )
+        self._event_timers = {pdo: Watchdog(self, partial(self._event_timer, pdo)) for pdo in self._tpdos}
+        self._plan_beat()
         self.send((HEARTBEAT + node, bytes([_BOOT_UP]), False))
         self._nmt = _PRE_OPERATIONAL
         self._route()
+
+    @property
+    def operational(self) -> bool:
+        return self._nmt == _OPERATIONAL
 
     def _enter(self, state: int) -> None:
         if state != self._nmt:
@@ -72,7 +102,7 @@ class CanopenNode(Device[Options, Frame]):
 
     def _route(self) -> None:
         """Sort the PDOs that are in use, so that a tick need not."""
-        live = self._nmt == _OPERATIONAL
+        live = self.operational
         self._receiving = {pdo.identifier: pdo for pdo in self._rpdos if live and pdo.valid}
         sending = [pdo for pdo in self._tpdos if live and pdo.valid]
         self._on_sync = [pdo for pdo in sending if pdo.synchronous]
@@ -83,6 +113,8 @@ class CanopenNode(Device[Options, Frame]):
     def handle(self, message: Frame) -> None:
         identifier, data, remote = message
         if remote:
+            if identifier == HEARTBEAT + self.options.node:
+                self._guarded()
             return
         if identifier == SYNC:
             self._sync()
@@ -103,7 +135,20 @@ class CanopenNode(Device[Options, Frame]):
         if milliseconds and len(heartbeat) == 1 and heartbeat[0] != _BOOT_UP:
             self._consumer.feed(milliseconds / 1000)
 
+    def _guarded(self) -> None:
+        # A node that produces heartbeats does not take part in guarding.
+        if (0x100C, 0) not in self.objects.entries or self._produced.value:
+            return
+        self.send((HEARTBEAT + self.options.node, bytes([self._toggle | self._nmt]), False))
+        self._toggle ^= 0x80
+        if milliseconds := self._guard_time.value * self._life_factor.value:
+            self._life_guard.feed(milliseconds / 1000)
+
     def _sync(self) -> None:
+        if self.options.sync_cycle:
+            previous, self._last_cycle = self._last_cycle, self.schedule.time // self.options.sync_cycle
+            if previous == self._last_cycle:
+                return
         if self._on_sync:
             self.sample()
         for pdo in self._on_sync:
@@ -118,6 +163,7 @@ class CanopenNode(Device[Options, Frame]):
                 self.act()
 
     def _take(self, pdo: Pdo, data: bytes) -> None:
+        self.on_process_data()
         if len(data) < pdo.layout.size:
             self.emergency(_PDO_TOO_SHORT)
         elif pdo.synchronous:
@@ -130,12 +176,12 @@ class CanopenNode(Device[Options, Frame]):
         pdo.data, pdo.syncs = pdo.pack(), 0
         self.send((pdo.identifier, pdo.data, False))
         if pdo.event_timer.value and not pdo.synchronous:
-            self._event_timers[self._tpdos.index(pdo)].feed(pdo.event_timer.value / 1000)
+            self._event_timers[pdo].feed(pdo.event_timer.value / 1000)
 
-    def _event_timer(self, number: int) -> None:
-        if self._tpdos[number] in self._on_change:
+    def _event_timer(self, pdo: Pdo) -> None:
+        if pdo in self._on_change:
             self.sample()
-            self._transmit(self._tpdos[number])
+            self._transmit(pdo)
 
     def announce_changes(self) -> None:
         self.sample()
@@ -191,6 +237,10 @@ class CanopenNode(Device[Options, Frame]):
     @abstractmethod
     def sample(self) -> None:
         """Bring the objects that hold measurements up to date."""
+
+    @abstractmethod
+    def on_process_data(self) -> None:
+        """An RPDO has arrived."""
 
     @abstractmethod
     def act(self) -> None:

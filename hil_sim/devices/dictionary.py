@@ -2,11 +2,13 @@
 
 import struct
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 TOGGLE_NOT_ALTERNATED = 0x05030000
 UNKNOWN_COMMAND = 0x05040001
 UNSUPPORTED_ACCESS = 0x06010000
+WRITE_ONLY = 0x06010001
 READ_ONLY = 0x06010002
 NO_OBJECT = 0x06020000
 NOT_MAPPABLE = 0x06040041
@@ -15,6 +17,9 @@ WRONG_LENGTH = 0x06070010
 NO_SUBINDEX = 0x06090011
 OUT_OF_RANGE = 0x06090030
 
+Address = tuple[int, int]
+
+_SIZES = {code: struct.calcsize("<" + code) for code in "bBhHiIqQ"}
 _HEADER = struct.Struct("<BHB")
 _DOWNLOAD_SEGMENT, _DOWNLOAD, _UPLOAD, _UPLOAD_SEGMENT, _ABORT = range(5)
 
@@ -33,24 +38,74 @@ class Entry:
     check: Callable[[int], None] | None = None
     """Raises `Abort` for a value that may not be written."""
     changed: Callable[[], None] | None = None
+    readable: bool = True
+    limits: tuple[int, int] | None = None
 
     @property
     def size(self) -> int:
-        return struct.calcsize("<" + self.code)
+        return _SIZES[self.code]
+
+    def fitted(self, value: int) -> int:
+        """`value`, wrapped into this type's range."""
+        span = 1 << 8 * self.size
+        lowest = -span // 2 if self.code.islower() else 0
+        return (value - lowest) % span + lowest
+
+
+class Description(NamedTuple):
+    """What a vendor's file says."""
+
+    entries: dict[Address, Entry]
+    texts: dict[Address, bytes]
+    valued: set[Address]
+    """The entries for which it gives a value."""
 
 
 class Dictionary:
-    def __init__(self) -> None:
-        self.entries: dict[tuple[int, int], Entry] = {}
-        self.texts: dict[tuple[int, int], bytes] = {}
+    """With a description, only the objects in that exist."""
+
+    def __init__(self, description: Description | None = None) -> None:
+        self._description = description
+        entries, texts, _ = description or Description({}, {}, set())
+        self.entries = {address: replace(entry) for address, entry in entries.items()}
+        self.texts = dict(texts)
         self._address = (0, 0)
         self._transfer: int | None = None
         self._buffer = b""
         self._toggle = 0
 
     def add(self, index: int, entry: Entry, subindex: int = 0) -> Entry:
-        self.entries[index, subindex] = entry
+        """Give an object its behaviour. A description overrules the rest, or leaves it out of reach."""
+        address = (index, subindex)
+        if self._description:
+            if (described := self._description.entries.get(address)) is None:
+                return entry
+            if described.size != entry.size:
+                entry.code = described.code
+            entry.value = entry.fitted(
+                described.value if address in self._description.valued else entry.value
+            )
+            entry.writable, entry.readable = described.writable, described.readable
+            entry.mappable, entry.limits = described.mappable, described.limits
+        self.entries[address] = entry
         return entry
+
+    def remove(self, *indices: int) -> None:
+        self.entries = {
+            address: entry for address, entry in self.entries.items() if address[0] not in indices
+        }
+
+    def value(self, address: Address) -> int:
+        """0 for an object that does not exist."""
+        return self.entries[address].value if address in self.entries else 0
+
+    def preset(self, address: Address, value: int) -> bool:
+        """Set an object as the vendor's tool would. False if it does not exist, or cannot hold the value."""
+        entry = self.entries.get(address)
+        if entry is None:
+            return False
+        entry.value, entry.limits = value if entry.fitted(value) == value else 0, None
+        return entry.value == value
 
     def add_record(self, index: int, *entries: Entry | None) -> None:
         """Subindices from 1 on. None leaves one out."""
@@ -91,7 +146,9 @@ class Dictionary:
         data = self.texts.get(self._address)
         if data is None:
             entry = self._addressed()
-            data = struct.pack("<" + entry.code, entry.value)
+            if not entry.readable:
+                raise Abort(WRITE_ONLY)
+            data = struct.pack("<" + entry.code, entry.fitted(entry.value))
         if len(data) <= 4:
             return _HEADER.pack(0x43 | (4 - len(data)) << 2, *self._address) + data
         self._transfer, self._buffer = _UPLOAD_SEGMENT, data
@@ -114,7 +171,7 @@ class Dictionary:
 
     def _take_segment(self, request: bytes) -> bytes:
         self._buffer += request[1 : 8 - (request[0] >> 1 & 7)]
-        if request[0] & 0x01 or len(self._buffer) > 4:
+        if request[0] & 0x01 or len(self._buffer) > 8:
             self._store(self._buffer)
         else:
             self._transfer = _DOWNLOAD_SEGMENT
@@ -125,6 +182,8 @@ class Dictionary:
         if len(data) != entry.size:
             raise Abort(WRONG_LENGTH)
         (value,) = struct.unpack("<" + entry.code, data)
+        if entry.limits and not entry.limits[0] <= value <= entry.limits[1]:
+            raise Abort(OUT_OF_RANGE)
         if entry.check:
             entry.check(value)
         entry.value = value

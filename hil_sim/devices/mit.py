@@ -1,38 +1,33 @@
-"""The MIT mini-cheetah protocol of T-Motor's AK actuators, from the device's side."""
+"""The MIT mini-cheetah protocol, from the device's side. Its families share the command, not the reply."""
 
 import random
+import struct
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-from hil_sim.devices.base import CanOptions, Device
+from hil_sim.devices.base import CanOptions, Device, Watchdog
+from hil_sim.devices.mit_models import MODELS, Family, Model
 from hil_sim.options import require_known, require_number
 from hil_sim.slcan import Frame
 
-
-class Model(NamedTuple):
-    """Each range is symmetric about zero."""
-
-    position: float
-    speed: float
-    torque: float
-    direction: int
-
-
-_MODELS = {
-    "AK80-6 V1": Model(95.5, 45.0, 18.0, -1),
-    "AK80-6 V1.1": Model(12.5, 22.5, 12.0, -1),
-    "AK80-6 V2": Model(12.5, 76.0, 12.0, 1),
-    "AK80-9 V1.1": Model(12.5, 22.5, 18.0, 1),
-    "AK80-9 V2": Model(12.5, 25.64, 18.0, 1),
-    "AK70-10 V1.1": Model(12.5, 50.0, 24.0, 1),
-    "AK10-9 V1.1": Model(12.5, 50.0, 65.0, -1),
-}
 _STIFFNESS_RANGE, _DAMPING_RANGE = 500.0, 5.0
-_ENABLE, _DISABLE, _SET_ZERO = (b"\xff" * 7 + bytes([code]) for code in (0xFC, 0xFD, 0xFE))
+_CLEAR, _ENABLE, _DISABLE, _SET_ZERO = (b"\xff" * 7 + bytes([code]) for code in (0xFB, 0xFC, 0xFD, 0xFE))
 _ZEROING_TIME = 1.2
-_TEMPERATURE_BYTE = 65
-_OVER_CURRENT = 2
 _TOP_12, _TOP_16 = 0xFFF, 0xFFFF
+_OVER_CURRENT = {Family.CUBEMARS: 2, Family.DAMIAO: 0xA, Family.ROBSTRIDE: 1 << 16}
+_ENDINGS = {
+    Family.MINI_CHEETAH: b"",
+    Family.MOTORCONTROL: bytes([153]),  # The bus voltage.
+    Family.DAMIAO: bytes([34, 31]),  # Two temperatures in °C.
+    Family.ROBSTRIDE: (315).to_bytes(2, "big"),  # One in tenths of a degree.
+}
+_CUBEMARS_TEMPERATURE = 65
+_CUBEMARS_STATUS, _STATUS_PERIOD = 0x2900, 0.02
+_MENU_TIME, _MAILBOXES = 0.0015, 3
+"""The mbed firmware prints its menu on each disable frame. Meanwhile its CAN controller holds few frames."""
+_ROBSTRIDE_HOST = 0xFD
+_DAMIAO_REGISTERS, _READ, _WRITE, _TIMEOUT, _TIMEOUT_UNIT = 0x7FF, 0x33, 0x55, 9, 50e-6
+_DAMIAO_LOST_HOST = 0xD
 
 
 @dataclass(frozen=True)
@@ -41,17 +36,46 @@ class MitOptions(CanOptions):
     kick: bool = True
     stale_torque: float = 0.0
     status_bytes: bool = True
-    reply_id: int = 0
+    reply_id: int | None = None
+    timeout: float = 0.0
+    velocity_range: float = 0.0
+    torque_range: float = 0.0
+    extended: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_known("model", self.model, _MODELS)
+        require_known("model", self.model, MODELS)
+        for name in ("timeout", "velocity_range", "torque_range"):
+            require_number(name, getattr(self, name), 0.0, 1000.0)
+        motor = self.motor
+        if self.reply_id is None:
+            object.__setattr__(self, "reply_id", _ROBSTRIDE_HOST if motor.family is Family.ROBSTRIDE else 0)
         require_number("reply_id", self.reply_id, 0, 0x7FF)
-        most = _MODELS[self.model].torque
-        require_number("stale_torque", self.stale_torque, -most, most)
+        object.__setattr__(self, "reply_id", int(self.reply_id or 0))
+        require_number("stale_torque", self.stale_torque, -motor.torque, motor.torque)
+        if motor.family is Family.DAMIAO:
+            require_number("node of a Damiao motor", self.node, 1, 15)
+        if motor.family is Family.CUBEMARS and self.timeout:
+            raise ValueError(f"the {self.model} has no timeout")
+
+    @property
+    def motor(self) -> Model:
+        shipped = MODELS[self.model]
+        return shipped._replace(
+            speed=self.velocity_range or shipped.speed, torque=self.torque_range or shipped.torque
+        )
 
     def drive_settings(self) -> dict[str, Any]:
-        return super().drive_settings() | {"model": self.model, "allow_no_watchdog": True}
+        motor = self.motor
+        settings: dict[str, Any] = {"model": self.model}
+        if self.reply_id not in (0, _ROBSTRIDE_HOST, self.node):
+            settings["host_id"] = self.reply_id
+        # A Damiao motor tells its ranges, and lets the host set its timeout.
+        if motor.family is not Family.DAMIAO:
+            settings["allow_no_watchdog"] = True
+            if motor.family is Family.MOTORCONTROL or motor != MODELS[self.model]:
+                settings |= {"velocity_range": motor.speed, "torque_range": motor.torque}
+        return super().drive_settings() | settings
 
 
 def _level(value: float, half_range: float, top: int) -> int:
@@ -71,37 +95,103 @@ class Mit(Device[MitOptions, Frame]):
     options_type = MitOptions
 
     def boot(self) -> None:
-        self._model = _MODELS[self.options.model]
+        self._model = self.options.motor
+        self._family = self._model.family
         self._busy = False
+        self._held: list[Frame] | None = None
+        self._timeout = self.options.timeout
+        self._watchdog = Watchdog(self, self._starve)
         self._forget()
         self._torque = self.options.stale_torque * self._model.direction
+        if self.options.extended:
+            self.after(_STATUS_PERIOD, self._broadcast)
 
     def _forget(self) -> None:
         self._position = self._speed = self._stiffness = self._damping = self._torque = 0.0
 
+    def _broadcast(self) -> None:
+        self.send((_CUBEMARS_STATUS | self.options.node, bytes(8), False))
+        self.after(_STATUS_PERIOD, self._broadcast)
+
     def handle(self, message: Frame) -> None:
         identifier, data, _ = message
-        if identifier != self.options.node or len(data) != 8 or self._busy:
+        if len(data) != 8 or self._busy or self.options.extended:
             return
+        if identifier == _DAMIAO_REGISTERS and self._family is Family.DAMIAO:
+            self._serve_register(data)
+        elif identifier != self.options.node:
+            return
+        elif self._held is None:
+            self._obey(data)
+        elif len(self._held) < _MAILBOXES:
+            self._held.append(message)
+
+    def _obey(self, data: bytes) -> None:
+        family = self._family
+        if self._timeout:
+            self._watchdog.feed(self._timeout)
         if data == _SET_ZERO:
             self._busy = True
             self.encoder.set_zero()
             self.after(_ZEROING_TIME, self._finish_zeroing)
-            return
-        if data == _ENABLE:
+        elif data == _CLEAR and family in (Family.DAMIAO, Family.ROBSTRIDE):
             self.error = 0
-        # The reply is packed before the control loop has seen the new command.
-        self._reply()
-        if data == _DISABLE:
-            self.motor.switch(False)
+            self._reply()
+        elif family is Family.ROBSTRIDE and data[:6] + data[7:] == _CLEAR[1:]:
+            self._answer(struct.pack("<BI3x", self.options.node, self.error))
         elif data == _ENABLE:
-            if not self.motor.enabled and not self.options.kick:
-                self._forget()
-            self.motor.switch(True)
-            self._apply()
-        elif self.motor.enabled:
-            self._unpack(int.from_bytes(data, "big"))
-            self._apply()
+            self._enable()
+        elif data == _DISABLE:
+            self.motor.switch(False)
+            self._reply()
+            if family is Family.MINI_CHEETAH:
+                self._held = []
+                self.after(_MENU_TIME, self._resume)
+        else:
+            # The reply is packed before the control loop has seen the new command.
+            self._reply()
+            if self.motor.enabled:
+                self._unpack(int.from_bytes(data, "big"))
+                self._apply()
+
+    def _enable(self) -> None:
+        if self._family is Family.CUBEMARS:
+            self.error = 0
+        if not self.motor.enabled and not self.options.kick:
+            self._forget()
+        self.motor.switch(not self.error)
+        self._reply()
+        self._apply()
+
+    def _resume(self) -> None:
+        held, self._held = self._held or [], None
+        for message in held:
+            self.handle(message)
+
+    def _starve(self) -> None:
+        if not (self.motor.enabled and self._timeout):
+            return
+        self.motor.note("watchdog")
+        self._forget()
+        self._apply()
+        # Ben Katz's firmware only zeroes the command, and obeys the next one.
+        if self._family in (Family.DAMIAO, Family.ROBSTRIDE):
+            self.motor.switch(False)
+        if self._family is Family.DAMIAO:
+            self.error = _DAMIAO_LOST_HOST
+
+    def _serve_register(self, request: bytes) -> None:
+        node, operation, register, value = struct.unpack("<HBBI", request)
+        if node != self.options.node or operation not in (_READ, _WRITE):
+            return
+        if (operation, register) == (_WRITE, _TIMEOUT):
+            self._timeout = value * _TIMEOUT_UNIT
+        whole = {_TIMEOUT: round(self._timeout / _TIMEOUT_UNIT), 10: 1}
+        ranges = {21: self._model.position, 22: self._model.speed, 23: self._model.torque}
+        if register in whole:
+            self._answer(request[:4] + struct.pack("<I", whole[register]))
+        elif register in ranges:
+            self._answer(request[:4] + struct.pack("<f", ranges[register]))
 
     def _finish_zeroing(self) -> None:
         self._busy = False
@@ -131,19 +221,30 @@ class Mit(Device[MitOptions, Frame]):
     def _reply(self) -> None:
         model, direction = self._model, self._model.direction
         angle, speed = self.encoder.read()
-        torque = self.motor.plant.motor_torque
         # The position is not limited before it is cut to 16 bits, so it wraps.
         position = _level(direction * angle, model.position, _TOP_16) & _TOP_16
-        bits = self.options.node << 40 | position << 24 | _saturated(direction * speed, model.speed) << 12
-        self.send(self._frame(bits | _saturated(direction * torque, model.torque), self.error))
+        bits = position << 24 | _saturated(direction * speed, model.speed) << 12
+        bits |= _saturated(direction * self.motor.measured(), model.torque)
+        self._answer(self._layout(self.options.node, bits, self.error))
 
-    def _frame(self, bits: int, error: int) -> Frame:
-        status = bytes((_TEMPERATURE_BYTE, error)) if self.options.status_bytes else b""
-        return self.options.reply_id, bits.to_bytes(6, "big") + status, False
+    def _layout(self, node: int, bits: int, error: int) -> bytes:
+        if self._family is Family.DAMIAO:
+            node = node & 0xF | (error or self.motor.enabled) << 4
+        ending = _ENDINGS.get(
+            self._family, bytes((_CUBEMARS_TEMPERATURE, error & 0xFF)) * self.options.status_bytes
+        )
+        return bytes([node]) + bits.to_bytes(5, "big") + ending
+
+    def _answer(self, data: bytes) -> None:
+        self.send((self.options.reply_id or 0, data, False))
 
     def fault(self) -> None:
-        self.error = _OVER_CURRENT
+        self.error = _OVER_CURRENT.get(self._family, 1)
         self.motor.switch(False)
 
     def stranger(self, generator: random.Random) -> Frame:
-        return self._frame(self.options.neighbour << 40 | generator.getrandbits(40), 0)
+        return (
+            self.options.reply_id or 0,
+            self._layout(self.options.neighbour, generator.getrandbits(40), 0),
+            False,
+        )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from hil_sim.devices.base import Device, DeviceOptions, Message, Watchdog
-from hil_sim.options import require_known, require_positive
+from hil_sim.options import require_known, require_number, require_positive
 
 IDLE, CLOSED_LOOP = 1, 8
 TORQUE_CONTROL, POSITION_CONTROL, PASSTHROUGH = 1, 3, 1
@@ -19,19 +19,26 @@ class Firmware(NamedTuple):
     hardware: tuple[int, int, int]
     watchdog: int
     emergency_stop: int
-    power_stage: int
+    motor: int
+    encoder: int
     overspeed: int
     bad_input: int
 
 
+def _legacy(revision: int) -> Firmware:
+    """0.5 keeps the reason in the error word of the part that failed. Its axis may not even say which."""
+    motor, encoder = (0, 0) if 2 <= revision <= 4 else (0x40, 0x100)
+    return Firmware((0, 5, revision), (3, 6, 56), 0x800, 0x4000, motor, encoder, 0x200, 0x40)
+
+
 FIRMWARES = {
-    # 0.5 says only which part failed, and keeps the reason in that part's own error word.
-    "0.5": Firmware((0, 5, 6), (3, 6, 56), 0x800, 0x4000, 0x40, 0x200, 0x40),
-    "0.6": Firmware((0, 6, 10), (5, 2, 0), 0x1000000, 0x2000000, 0x20, 0x8000, 0x40),
+    **{f"0.5.{revision}": _legacy(revision) for revision in (1, 2, 3, 4, 6)},
+    "0.5": _legacy(6),
+    "0.6": Firmware((0, 6, 10), (5, 2, 0), 0x1000000, 0x2000000, 0x20, 0x8, 0x8000, 0x40),
 }
 _INVALID_STATE = 0x1
-_MOTOR_DRV_FAULT, _CONTROLLER_OVERSPEED = 0x8, 0x1
-_SUCCESS, _BUSY, _DISARMED, _RESULT_INVALID_STATE = 0, 1, 3, 13
+_MOTOR_DRV_FAULT, _ENCODER_NO_RESPONSE, _CONTROLLER_OVERSPEED = 0x8, 0x4, 0x1
+_SUCCESS, _BUSY, _DISARMED, _RESULT_INVALID_STATE, _NOT_CALIBRATED = 0, 1, 3, 13, 14
 
 
 @dataclass(frozen=True)
@@ -40,13 +47,25 @@ class ODriveOptions(DeviceOptions):
     watchdog: bool = True
     watchdog_timeout: float = 0.1
     velocity_limit: bool = False
+    current_limit: float = 40.0
+    torque_constant: float = 0.25
+    torque_limit: float = 0.0
+    startup_calibration: bool = False
+    failing: str = "motor"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         # On a command line, 0.5 reads as a number.
         object.__setattr__(self, "firmware", str(self.firmware))
         require_known("firmware", self.firmware, FIRMWARES)
-        require_positive("watchdog_timeout", self.watchdog_timeout)
+        require_known("failing part", self.failing, ("motor", "encoder"))
+        for name in ("watchdog_timeout", "current_limit", "torque_constant"):
+            require_positive(name, getattr(self, name))
+        require_number("torque_limit (0 for none)", self.torque_limit, 0.0)
+
+    @property
+    def legacy(self) -> bool:
+        return self.firmware != "0.6"
 
 
 @dataclass
@@ -57,6 +76,8 @@ class Config:
     watchdog_timeout: float
     enable_torque_mode_vel_limit: bool
     vel_limit: float
+    torque_constant: float
+    current_lim: float
     vel_gain: float = 1 / 6
     vel_limit_tolerance: float = 1.2
     enable_vel_limit: bool = True
@@ -64,11 +85,41 @@ class Config:
     control_mode: int = POSITION_CONTROL
     input_mode: int = PASSTHROUGH
     input_torque: float = 0.0
-    torque_constant: float = 0.25
-    current_lim: float = 40.0
     torque_lim: float = math.inf
     torque_soft_min: float = -math.inf
     torque_soft_max: float = math.inf
+
+
+_CONTROLLER = (
+    "control_mode",
+    "input_mode",
+    "enable_vel_limit",
+    "enable_overspeed_error",
+    "vel_limit",
+    "vel_limit_tolerance",
+    "vel_gain",
+)
+
+
+def settings_of(firmware: Firmware) -> dict[str, str]:
+    """The writable properties below the axis, each with its field of `Config`."""
+    clamp = "current" if firmware.version == (0, 5, 1) else "torque"
+    settings = {f"controller.config.{name}": name for name in _CONTROLLER} | {
+        f"controller.config.enable_{clamp}_mode_vel_limit": "enable_torque_mode_vel_limit",
+        "config.enable_watchdog": "enable_watchdog",
+        "config.watchdog_timeout": "watchdog_timeout",
+        "controller.input_torque": "input_torque",
+    }
+    if firmware.version < (0, 6):
+        return settings | {
+            f"motor.config.{name}": name for name in ("torque_constant", "current_lim", "torque_lim")
+        }
+    return settings | {
+        "config.motor.torque_constant": "torque_constant",
+        "config.motor.current_soft_max": "current_lim",
+        "config.torque_soft_min": "torque_soft_min",
+        "config.torque_soft_max": "torque_soft_max",
+    }
 
 
 Options = TypeVar("Options", bound=ODriveOptions)
@@ -78,11 +129,27 @@ class ODrive(Device[Options, Message]):
     def boot(self) -> None:
         options = self.options
         self.firmware = FIRMWARES[options.firmware]
-        self.legacy = options.firmware == "0.5"
-        limit = 2.0 if options.velocity_limit else 100.0
-        self.config = Config(options.watchdog, float(options.watchdog_timeout), options.velocity_limit, limit)
-        self.motor_error = self.controller_error = self.disarm_reason = 0
+        self.legacy, self.revision = options.legacy, self.firmware.version[2]
+        self.config = config = Config(
+            options.watchdog,
+            float(options.watchdog_timeout) if options.watchdog else 0.0,
+            options.velocity_limit,
+            2.0 if options.velocity_limit else 100.0,
+            float(options.torque_constant),
+            float(options.current_limit),
+        )
+        most = float(options.torque_limit) or math.inf
+        if self.legacy:
+            config.torque_lim = most
+        else:
+            config.torque_soft_min, config.torque_soft_max = -most, most
+        self.motor_error = self.encoder_error = self.controller_error = self.disarm_reason = 0
         self.procedure_result = _SUCCESS
+        self.booted = self.schedule.time
+        # The calibration is over before a host speaks. Nobody feeds the watchdog meanwhile, which aborts it.
+        self.calibrated = not (options.startup_calibration and options.watchdog)
+        if not self.calibrated:
+            self.error |= self.firmware.watchdog
         self._watchdog = Watchdog(self, self._starve)
         self.feed()
 
@@ -92,14 +159,27 @@ class ODrive(Device[Options, Message]):
 
     def feed(self) -> None:
         self._starved = False
+        self._allowance = max(self.config.watchdog_timeout, 0.0)
+        self._watch()
+
+    def _watch(self) -> None:
+        """The firmware counts down from the timeout of the last feeding, and only while it is switched on."""
         if self.config.enable_watchdog:
-            self._watchdog.feed(self.config.watchdog_timeout if self.config.watchdog_timeout > 0 else 0.0)
+            self._watchdog.feed(self._allowance)
         else:
+            self._starved = False
             self._watchdog.stop()
+
+    def configure(self, name: str, value: float) -> None:
+        switched = name == "enable_watchdog" and value != self.config.enable_watchdog
+        setattr(self.config, name, value)
+        if switched:
+            self._watch()
+        self.apply()
 
     def _starve(self) -> None:
         # The firmware checks its watchdog in every state, so an idle axis collects this error too.
-        self._starved = True
+        self._starved, self._allowance = True, 0.0
         if self.motor.enabled:
             self.motor.note("watchdog")
         self.trip(self.firmware.watchdog)
@@ -111,12 +191,19 @@ class ODrive(Device[Options, Message]):
             self.motor.switch(False)
 
     def fault(self) -> None:
-        self.motor_error |= _MOTOR_DRV_FAULT
-        self.trip(self.firmware.power_stage)
+        if self.options.failing == "motor":
+            self.motor_error |= _MOTOR_DRV_FAULT
+            self.trip(self.firmware.motor)
+        else:
+            self.encoder_error |= _ENCODER_NO_RESPONSE
+            self.trip(self.firmware.encoder)
+
+    def set_error(self, error: int) -> None:
+        self.error = error | self.firmware.watchdog * self._starved
 
     def clear_errors(self) -> None:
-        self.error = self.firmware.watchdog if self._starved else 0
-        self.motor_error = self.controller_error = self.disarm_reason = 0
+        self.set_error(0)
+        self.motor_error = self.encoder_error = self.controller_error = self.disarm_reason = 0
         if not self.motor.enabled:
             self.procedure_result = _SUCCESS
 
@@ -125,15 +212,18 @@ class ODrive(Device[Options, Message]):
             return
         if self.legacy:
             self.error &= ~_INVALID_STATE
-        if state == CLOSED_LOOP:
+        if state == CLOSED_LOOP and self.calibrated:
             self.feed()
-            self.procedure_result = _DISARMED if self.error else _BUSY
-            self.motor.switch(not self.error)
+            failed = self.error or self.motor_error or self.encoder_error
+            self.procedure_result = _DISARMED if failed else _BUSY
+            self.motor.switch(not failed)
             # Arming does not reset the input, so the last torque applies again at once.
             self.apply()
             return
         self.motor.switch(False)
-        self.procedure_result = _SUCCESS if state == IDLE else _RESULT_INVALID_STATE
+        self.procedure_result = {IDLE: _SUCCESS, CLOSED_LOOP: _NOT_CALIBRATED}.get(
+            state, _RESULT_INVALID_STATE
+        )
         if state != IDLE and self.legacy:
             self.error |= _INVALID_STATE
 
@@ -146,7 +236,7 @@ class ODrive(Device[Options, Message]):
         """The set point and the measurement of the torque-making current."""
         self.motor.update()
         constant = self.config.torque_constant or math.inf
-        return self.motor.torque / constant, self.motor.plant.motor_torque / constant
+        return self.motor.torque / constant, self.motor.measured() / constant
 
     def apply(self) -> None:
         """Let the motor follow a changed input or setting."""

@@ -1,15 +1,23 @@
 """ODrive's ASCII protocol, from the device's side."""
 
+import math
 import random
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from operator import xor
 from typing import Any
 
 from hil_sim.devices.base import SerialOptions
-from hil_sim.devices.odrive import BUS_VOLTAGE, REBOOT_TIME, TORQUE_CONTROL, ODrive, ODriveOptions
+from hil_sim.devices.odrive import (
+    BUS_VOLTAGE,
+    REBOOT_TIME,
+    TORQUE_CONTROL,
+    ODrive,
+    ODriveOptions,
+    settings_of,
+)
 from hil_sim.options import require_known
 
 _LONGEST_LINE = 256
@@ -21,31 +29,7 @@ _INTEGER = re.compile(rb"\s*[-+]?\d+")
 _AXIS_COMMAND = re.compile(rb".\s*(\d+)\s*(" + _NUMBER + rb")?", re.IGNORECASE)
 _BAD_FORMAT = b"invalid command format"
 
-_CONTROLLER = (
-    "control_mode",
-    "input_mode",
-    "enable_torque_mode_vel_limit",
-    "enable_vel_limit",
-    "enable_overspeed_error",
-    "vel_limit",
-    "vel_limit_tolerance",
-    "vel_gain",
-)
-# Writable properties below the axis, each with its field of `Config`.
-_SETTINGS = {f"controller.config.{name}": name for name in _CONTROLLER} | {
-    "config.enable_watchdog": "enable_watchdog",
-    "config.watchdog_timeout": "watchdog_timeout",
-    "controller.input_torque": "input_torque",
-}
-_SETTINGS_BY_FIRMWARE = {
-    "0.5": {f"motor.config.{name}": name for name in ("torque_constant", "current_lim", "torque_lim")},
-    "0.6": {
-        "config.motor.torque_constant": "torque_constant",
-        "config.motor.current_soft_max": "current_lim",
-        "config.torque_soft_min": "torque_soft_min",
-        "config.torque_soft_max": "torque_soft_max",
-    },
-}
+_UART_POLL = 0.001
 
 
 @lru_cache(maxsize=16)  # every other line is the same request
@@ -65,10 +49,12 @@ def _parsed(line: bytes) -> tuple[bytes | None, bytes, bytes, int | None, float 
 @dataclass(frozen=True)
 class ODriveSerialOptions(ODriveOptions, SerialOptions):
     axis: int = 0
+    uart: bool = True
+    """Else USB. It matters to firmware 0.5.1 alone, which looks at its UART once per millisecond."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_known(f"axis of firmware {self.firmware}", self.axis, (0, 1)[: 1 + (self.firmware == "0.5")])
+        require_known(f"axis of firmware {self.firmware}", self.axis, (0, 1)[: 1 + self.legacy])
 
     def drive_settings(self) -> dict[str, Any]:
         return super().drive_settings() | {"axis": self.axis}
@@ -81,8 +67,11 @@ class ODriveSerial(ODrive[ODriveSerialOptions, bytes]):
         super().boot()
         self._partial = b""
         self._axis = axis = f"axis{self.options.axis}."
-        settings = _SETTINGS | _SETTINGS_BY_FIRMWARE[self.options.firmware]
-        self._settings = {axis + path: field for path, field in settings.items()}
+        self._first = self.firmware.version == (0, 5, 1)
+        self._unread = b""
+        self._settings = {axis + path: field for path, field in settings_of(self.firmware).items()}
+        parts = {"": "error"} | {f"{part}.": f"{part}_error" for part in ("motor", "encoder", "controller")}
+        self._error_words = {f"{axis}{part}error": name for part, name in parts.items() if self.legacy}
         self._constants: dict[str, float] = {"vbus_voltage": BUS_VOLTAGE, axis + "requested_state": 0}
         self._constants |= zip(
             (f"fw_version_{part}" for part in ("major", "minor", "revision")),
@@ -95,9 +84,15 @@ class ODriveSerial(ODrive[ODriveSerialOptions, bytes]):
             strict=True,
         )
         if self.legacy:
-            self._constants |= {"error": 0, axis + "encoder.error": 0}
-            self._constants |= {axis + "motor.is_calibrated": True, axis + "encoder.is_ready": True}
+            self._constants |= {
+                axis + "motor.is_calibrated": True,
+                axis + "encoder.is_ready": self.calibrated,
+            }
+            if not self._first:
+                self._constants["error"] = 0
         self._readings = {axis + path: reading for path, reading in self._axis_readings().items()}
+        self._readings["system_stats.uptime"] = lambda: int(1000 * (self.schedule.time - self.booted))
+        self._readings |= {path: partial(getattr, self, name) for path, name in self._error_words.items()}
 
     def _axis_readings(self) -> dict[str, Callable[[], float]]:
         encoder, current = ("encoder.", "motor.current_control.") if self.legacy else ("", "motor.foc.")
@@ -109,11 +104,7 @@ class ODriveSerial(ODrive[ODriveSerialOptions, bytes]):
             current + "Iq_measured": lambda: self.currents()[1],
         }
         if self.legacy:
-            return readings | {
-                "error": lambda: self.error,
-                "motor.error": lambda: self.motor_error,
-                "controller.error": lambda: self.controller_error,
-            }
+            return readings
         return readings | {
             "active_errors": lambda: self.error,
             "disarm_reason": lambda: self.disarm_reason,
@@ -121,6 +112,18 @@ class ODriveSerial(ODrive[ODriveSerialOptions, bytes]):
         }
 
     def handle(self, message: bytes) -> None:
+        if not (self._first and self.options.uart):
+            self._take(message)
+            return
+        if not self._unread:
+            self.after(_UART_POLL - math.fmod(self.schedule.time - self.booted, _UART_POLL), self._poll)
+        self._unread += message
+
+    def _poll(self) -> None:
+        unread, self._unread = self._unread, b""
+        self._take(unread)
+
+    def _take(self, message: bytes) -> None:
         lines = (self._partial + message).translate(_LINE_ENDS).split(b"\n")
         self._partial = lines.pop()[:_LONGEST_LINE]
         for line in lines:
@@ -161,15 +164,15 @@ class ODriveSerial(ODrive[ODriveSerialOptions, bytes]):
             return b"Hardware version: %d.%d-%dV\nFirmware version: %d.%d.%d\nSerial number: 0" % versions
         if letter != b"s":
             return b"unknown command"
-        if command[1:2] == b"c":
+        if command[1:2] == b"c" and not self._first:
             self.clear_errors()
         elif command[1:2] == b"r":
             self.reboot(REBOOT_TIME)
         return None
 
     def _read(self, path: str) -> bytes:
-        if self.legacy and path == self._axis + "motor.error":
-            return b"lu"  # It has 64 bits, and the firmware's printf does not know %llu.
+        if self.revision == 6 and path == self._axis + "motor.error":
+            return b"lu"  # It has 64 bits, and not every build's printf knows %llu.
         if path in self._settings:
             value = getattr(self.config, self._settings[path])
         elif path in self._readings:
@@ -189,10 +192,11 @@ class ODriveSerial(ODrive[ODriveSerialOptions, bytes]):
         kind = type(getattr(self.config, field)) if field else int
         number = (_FLOAT if kind is float else _INTEGER).match(text)
         if number and field:
-            setattr(self.config, field, float(number[0]) if kind is float else kind(int(number[0])))
-            if "watchdog" in field:
-                self.feed()
-            self.apply()
+            self.configure(field, float(number[0]) if kind is float else kind(int(number[0])))
+        elif number and path == self._axis + "error":
+            self.set_error(int(number[0]))
+        elif number and path in self._error_words:
+            setattr(self, self._error_words[path], int(number[0]))
         elif number and path == self._axis + "requested_state":
             self.request_state(int(number[0]))
         else:

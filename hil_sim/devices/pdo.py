@@ -39,11 +39,16 @@ class Pdo:
         objects.add_record(index, self._identifier, self.transmission, *extras)
 
         self._slots = [Entry("I", 0, True, check=self._check_slot) for _ in range(8)]
+        self._slots[0].value = mapped or 0
         objects.add_record(index + 0x200, *self._slots)
         self._count = Entry("B", 1 if mapped else 0, True, check=self._check_count, changed=self._compile)
         objects.add(index + 0x200, self._count)
-        self._slots[0].value = mapped or 0
-        self._compile()
+        try:
+            self._compile()
+        except Abort:
+            # A vendor's default may map what is not emulated, such as padding or a float.
+            self._count.value = 0
+            self._compile()
         self.syncs = 0
         self.data: bytes | None = None
         """Incoming: what waits for the next SYNC. Outgoing: what was last sent."""
@@ -51,6 +56,11 @@ class Pdo:
     @property
     def valid(self) -> bool:
         return not self._identifier.value & _INVALID
+
+    @property
+    def _locked(self) -> bool:
+        """A PDO has to be switched off to be remapped, unless it cannot be."""
+        return self.valid and self._identifier.writable
 
     @property
     def identifier(self) -> int:
@@ -61,7 +71,7 @@ class Pdo:
         return self.transmission.value <= _LAST_SYNCHRONOUS
 
     def pack(self) -> bytes:
-        return self.layout.pack(*[entry.value for entry in self._entries])
+        return self.layout.pack(*[entry.value for entry in self._entries])[:8]
 
     def unpack(self, data: bytes) -> None:
         for entry, value in zip(self._entries, self.layout.unpack_from(data), strict=True):
@@ -75,7 +85,7 @@ class Pdo:
         entry = self._objects.entries.get((mapping >> 16, mapping >> 8 & 0xFF))
         if entry is None:
             raise Abort(NO_OBJECT)
-        if not entry.mappable or entry.writable != self._incoming or mapping & 0xFF != 8 * entry.size:
+        if not entry.mappable or (self._incoming and not entry.writable) or mapping & 0xFF != 8 * entry.size:
             raise Abort(NOT_MAPPABLE)
         return entry
 
@@ -89,13 +99,13 @@ class Pdo:
             raise Abort(OUT_OF_RANGE)
 
     def _check_slot(self, value: int) -> None:
-        if self.valid or self._count.value:
+        if self._locked or self._count.value:
             raise Abort(UNSUPPORTED_ACCESS)
         if value:
             self._target(value)
 
     def _check_count(self, value: int) -> None:
-        if self.valid:
+        if self._locked:
             raise Abort(UNSUPPORTED_ACCESS)
         if value > len(self._slots) or sum(self._target(slot.value).size for slot in self._slots[:value]) > 8:
             raise Abort(PDO_TOO_LONG)
