@@ -1,4 +1,4 @@
-"""The simulator as a process of its own, on the wall clock, behind a pseudo-terminal."""
+"""The simulator as a process of its own, on the wall clock, behind a pseudo-terminal or on SocketCAN."""
 
 import contextlib
 import mmap
@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 from itertools import count
 from multiprocessing import Pipe
 from typing import Any
@@ -22,11 +23,18 @@ _READINGS = ("state", "trace_rows", "events")
 class SimulatorProcess(Simulator):
     """Reached through pyserial or python-can's `slcan`, as hardware is. It ends when its parent does.
 
-    Its methods may be called from any thread, and raise `OSError` if the process has gone.
+    With `socketcan`, it serves on that interface instead. Its methods may be called from any thread, and
+    raise `OSError` if the process has gone.
     """
 
     def __init__(
-        self, protocol: str, plant: str | PlantParameters = "paper", *, seed: int = 0, **device_options: Any
+        self,
+        protocol: str,
+        plant: str | PlantParameters = "paper",
+        *,
+        seed: int = 0,
+        socketcan: str | None = None,
+        **device_options: Any,
     ) -> None:
         if not hasattr(os, "memfd_create"):
             raise OSError("the real-time simulator needs Linux: use virtual time")
@@ -34,6 +42,8 @@ class SimulatorProcess(Simulator):
         import cloudpickle
 
         super().__init__(protocol, plant, seed, device_options)
+        if socketcan is not None:
+            self._serve_on(socketcan)
         setup = cloudpickle.dumps(self._setup)
         self._lock = threading.RLock()
         self._serials = count()
@@ -59,6 +69,23 @@ class SimulatorProcess(Simulator):
         except BaseException:
             self._stop()
             raise
+
+    def _serve_on(self, interface: str) -> None:
+        from hil_sim.ports import CanSocket  # Imported here: termios does not exist everywhere.
+
+        if not self._setup.on_can:
+            raise ValueError(f"{self.protocol} is no CAN protocol, so it cannot be served on SocketCAN")
+        # To the kernel, no name means every interface.
+        if not (isinstance(interface, str) and interface):
+            raise ValueError(f"socketcan must name an interface such as vcan0, not {interface!r}")
+        try:
+            CanSocket(interface).close()
+        except OSError as error:
+            raise ValueError(
+                f"cannot serve on {interface} ({error.strerror or error}): make a virtual bus with "
+                f"`sudo ip link add {interface} up type vcan`"
+            ) from error
+        self._setup = replace(self._setup, socketcan=interface)
 
     def now(self) -> float:
         return time.monotonic()

@@ -6,14 +6,12 @@ import mmap
 import os
 import pickle
 import sys
-import termios
-import tty
 from collections import deque
 from multiprocessing.connection import Connection
 from select import select
 from time import monotonic
 
-from hil_sim import slcan
+from hil_sim.ports import CanSocket, Port, Terminal
 from hil_sim.slcan import Frame
 from hil_sim.truth import TRACE_BYTES
 from hil_sim.world import Setup, World
@@ -31,31 +29,32 @@ _PRIORITY = 10
 
 class Server:
     def __init__(self, setup: Setup, control: Connection, trace_memory: mmap.mmap) -> None:
-        # Our own hold on the host's end keeps the terminal alive while no host has it open.
-        self._terminal, self._host_end = os.openpty()
-        tty.setraw(self._host_end)
-        os.set_blocking(self._terminal, False)
+        self._port: Port = (
+            CanSocket(setup.socketcan)
+            if setup.socketcan
+            else Terminal(setup.options.rate if setup.on_can else None)
+        )
         self._control = control
-        self._adapter = slcan.Adapter(setup.options.rate) if setup.on_can else None
         self._alert_until = 0.0
         # On a single core the host is spinning, and each nap would interrupt it.
         self._nap = _NAP if len(os.sched_getaffinity(0)) > 1 else _LONGEST_SLEEP
         self._taken: deque[bytes | Frame] = deque()
         self._world = World(setup, monotonic(), trace_memory, real_time=True)
-        self._world.wire.at_host = self._write
+        self._world.wire.at_host = self._port.write
 
     def serve(self) -> None:
         """Returns when the parent has died."""
         world, schedule, parent = self._world, self._world.schedule, os.getppid()
-        control = self._control.fileno()
-        everything, only_control = [self._terminal, control], [control]
+        port, control = self._port.fileno(), self._control.fileno()
+        everything, only_control = [port, control], [control]
         housekeeping = 0.0
         while True:
             watched = only_control if self._taken or world.wire.blocked else everything
             readable = self._wait(watched, min(schedule.next_due(), monotonic() + _LONGEST_SLEEP))
             schedule.run_to(monotonic())
-            if self._terminal in readable:
-                self._read()
+            if port in readable:
+                self._alert_until = schedule.time + _ALERT_FOR
+                self._taken += self._port.read()
             self._pass_on()
             if control in readable:
                 self._answer()
@@ -77,14 +76,6 @@ class Server:
             if readable or (now := monotonic()) >= until:
                 return readable
 
-    def _read(self) -> None:
-        self._alert_until = self._world.schedule.time + _ALERT_FOR
-        try:
-            data = os.read(self._terminal, 4096)
-        except BlockingIOError:
-            return  # The host has flushed its output since `select` saw it.
-        self._taken += self._adapter.frames(data) if self._adapter else data.splitlines(keepends=True)
-
     def _pass_on(self) -> None:
         wire = self._world.wire
         while self._taken and not wire.full:
@@ -93,21 +84,9 @@ class Server:
             if wire.plugged:
                 wire.from_host(message)
 
-    def _write(self, message: bytes | Frame) -> None:
-        if self._adapter and not self._adapter.on_bus:
-            return
-        data = message if isinstance(message, bytes) else slcan.encode(message)
-        try:
-            written = os.write(self._terminal, data)
-        except BlockingIOError:
-            written = 0
-        if written < len(data):
-            # Nobody has read for a long time. Dropping it all leaves no half line for the next host.
-            termios.tcflush(self._host_end, termios.TCIFLUSH)
-
     def _answer(self) -> None:
         serial, method, arguments = self._control.recv()
-        result = os.ttyname(self._host_end) if method == "port" else getattr(self._world, method)(*arguments)
+        result = self._port.name if method == "port" else getattr(self._world, method)(*arguments)
         self._control.send((serial, result))
 
 

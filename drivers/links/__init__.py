@@ -1,5 +1,6 @@
 """Serial ports and CAN buses, on the clock `time.monotonic`."""
 
+import sys
 from importlib import import_module
 
 from drivers.interface import ByteLink, CanSettings, DriveSettings, FrameLink, SerialSettings
@@ -21,6 +22,10 @@ def open_link(settings: DriveSettings, *, spin: bool) -> ByteLink | FrameLink:
         from drivers.links.slcan import open_slcan
 
         return open_slcan(settings, spin)
+    if settings.interface == "socketcan" and sys.platform == "linux":
+        from drivers.links.socketcan import open_socketcan
+
+        return open_socketcan(settings, spin)
     from drivers.links.can_bus import open_bus
 
     return open_bus(settings, spin)
@@ -30,4 +35,5 @@ def preload(settings: DriveSettings) -> None:
     """Import what `open_link` will need, for a caller that will then be in a hurry."""
     import_module("drivers.links.serial_port")
     if isinstance(settings, CanSettings):
-        import_module("drivers.links.slcan" if settings.interface == "slcan" else "drivers.links.can_bus")
+        own = settings.interface in ("slcan", "socketcan")
+        import_module(f"drivers.links.{settings.interface if own else 'can_bus'}")

@@ -1,4 +1,4 @@
-"""Any CAN interface of python-can."""
+"""Any other CAN interface of python-can."""
 
 import errno
 from contextlib import suppress
@@ -10,6 +10,11 @@ from drivers.interface import CanSettings, LinkError
 from drivers.links.waiting import RealTimeLink
 
 _MOST_SKIPPED = 256
+# Only these drop what is queued. ixxat and canalystii wait until it is sent, for ever on a dead bus, and
+# vector sends a frame of its own.
+_DISCARDING = ("etas", "kvaser", "systec")
+# To this backend None means "do not wait", and 0 "fail unless the frame has left already".
+_SEND_TIMEOUTS: dict[str, float | None] = {"canalystii": None}
 
 
 def open_bus(settings: CanSettings, spin: bool) -> "BusLink":
@@ -23,33 +28,22 @@ def open_bus(settings: CanSettings, spin: bool) -> "BusLink":
         bus = can.Bus(settings.channel, settings.interface, ignore_config=True, **options)
     # Backends wrap vendors' libraries, and fail in every way when one is missing.
     except Exception as error:
-        remedy = "Check that the adapter is plugged in and its vendor's driver installed"
-        if settings.interface == "socketcan":
-            remedy = (
-                "Check the name with `ip link`, and bring it up with "
-                f"`sudo ip link set {settings.channel} up type can bitrate {settings.bitrate}`"
-            )
         raise LinkError(
-            f"Cannot open the CAN channel {settings.channel} ({settings.interface}): {error}. {remedy}."
+            f"Cannot open the CAN channel {settings.channel} ({settings.interface}): {error}. "
+            "Check that the adapter is plugged in and its vendor's driver installed."
         ) from error
-    return BusLink(bus, spin)
-
-
-def _as_os_error(error: Exception) -> OSError:
-    # python-can has no error type for a full queue, so its backends' words have to do.
-    text = str(error).lower()
-    full = (
-        isinstance(error, can.CanTimeoutError)
-        or getattr(error, "error_code", None) in (errno.ENOBUFS, errno.EAGAIN)
-        or any(words in text for words in ("full", "overflow", "one or more recipients"))
-    )
-    return OSError(errno.ENOBUFS if full else errno.EIO, str(error))
+    return BusLink(bus, settings.interface, spin)
 
 
 class BusLink(RealTimeLink):
-    def __init__(self, bus: can.BusABC, spin: bool) -> None:
+    extended_heard: int | None = None
+
+    def __init__(self, bus: can.BusABC, interface: str, spin: bool) -> None:
         super().__init__(spin)
         self._bus = bus
+        self._discards = interface in _DISCARDING
+        self._send_timeout = _SEND_TIMEOUTS.get(interface, 0)
+        self._closed = False
         self._waiting: can.Message | None = None
 
     def send(self, identifier: int, data: bytes, remote: bool = False) -> None:
@@ -57,9 +51,12 @@ class BusLink(RealTimeLink):
             arbitration_id=identifier, is_extended_id=False, is_remote_frame=remote, data=data
         )
         try:
-            self._bus.send(message, timeout=0)
+            self._bus.send(message, self._send_timeout)
         except (can.CanError, ValueError) as error:
-            raise _as_os_error(error) from error
+            # python-can has no error type for a full queue. So a send that fails counts as one, and the
+            # driver gives the link up if that lasts. An adapter that has gone fails to receive too.
+            passing = isinstance(error, can.CanOperationError | can.CanTimeoutError) and not self._closed
+            raise OSError(errno.ENOBUFS if passing else errno.EIO, str(error)) from error
 
     def receive(self) -> tuple[int, bytes, bool] | None:
         for _ in range(_MOST_SKIPPED):
@@ -67,15 +64,20 @@ class BusLink(RealTimeLink):
             if message is None:
                 break
             # Some adapters echo what they have sent.
-            if message.is_rx and not (message.is_extended_id or message.is_error_frame):
+            if not message.is_rx or message.is_error_frame:
+                continue
+            if not message.is_extended_id:
                 return message.arbitration_id, bytes(message.data), message.is_remote_frame
+            self.extended_heard = message.arbitration_id
         return None
 
     def discard_unsent(self) -> None:
-        with suppress(NotImplementedError, can.CanError):
-            self._bus.flush_tx_buffer()
+        if self._discards:
+            with suppress(can.CanError):
+                self._bus.flush_tx_buffer()
 
     def close(self) -> None:
+        self._closed = True
         with suppress(can.CanError, OSError):
             self._bus.shutdown()
 

@@ -25,6 +25,9 @@ def sim(
     device: Annotated[Settings, typer.Option(metavar="NAME=VALUE", help="Configure the drive.")] = None,
     fault: Annotated[Settings, typer.Option(metavar="TEXT", help="Such as 'unplug after=2'.")] = None,
     write: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the bench file too.")] = None,
+    socketcan: Annotated[
+        str | None, typer.Option(metavar="INTERFACE", help="Serve on it, such as vcan0.")
+    ] = None,
     seed: shell.SeedOption = 0,
     as_json: shell.JsonOption = False,
 ) -> None:
@@ -46,6 +49,8 @@ def sim(
         parameters = hil_sim.plant(chosen_plant(plant), **hil_sim.parse_options(" ".join(parameter or [])))
     except ValueError as error:
         raise InputError(f"Cannot start the simulator: {error}.") from error
+    if socketcan is not None:
+        options["socketcan"] = socketcan
     heading = "# Reaches the simulator for as long as `golfrig sim` runs.\n"
     if write is not None and write.exists() and not write.read_bytes().startswith(heading.encode()):
         raise InputError(f"{write} exists and is not a simulator's bench file. Choose another name.")
