@@ -113,7 +113,7 @@ def broken_limit(mechanics: "Mechanics", envelope: Envelope, trajectory: Traject
                 return "position"
             # Dry friction changes sign in a step, which the slew limit may round off at no harm.
             smooth = (mechanics.inertia * acceleration + mechanics.conservative(position)) / mechanics.gain
-            torque = smooth + mechanics.friction(position, velocity) / mechanics.gain
+            torque = mechanics.load_torque(position, velocity, acceleration) / mechanics.gain
             if abs(torque) > _TORQUE_SHARE * envelope.torque:
                 return "torque"
             if before is not None and abs(smooth - before) > _SLEW_SHARE * envelope.slew * step:

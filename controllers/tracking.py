@@ -117,9 +117,7 @@ class Tracking(Law):
 
     def _feedforward(self, position: float, velocity: float, acceleration: float) -> float:
         """N·m on the club. Friction follows the reference's speed: fed the measured one, it adds energy."""
-        mechanics = self.mechanics
-        torque = mechanics.inertia * acceleration + mechanics.conservative(position)
-        return torque if velocity == 0.0 else torque + mechanics.friction(position, velocity)
+        return self.mechanics.load_torque(position, velocity, acceleration)
 
 
 class PD(Tracking):

@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from identification.fitting.identify import identify
     from identification.fitting.paper import fit_pchd
     from identification.judging.balances import EnergyBalance, FrictionCurve, energy_balance, friction_curve
+    from identification.judging.gear_ratio import angle_scale
     from identification.judging.validation import Prediction, Validation, validate
     from identification.model.custom import Energy, Term
+    from identification.model.findings import AngleScale
     from identification.model.loading import load_model, model_from_dict
     from identification.model.mechanics import Mechanics
     from identification.model.model import Model
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from identification.signals.record import Record
 
 __all__ = [
+    "AngleScale",
     "Energy",
     "EnergyBalance",
     "FrictionCurve",
@@ -32,6 +35,7 @@ __all__ = [
     "Record",
     "Term",
     "Validation",
+    "angle_scale",
     "compare",
     "energy_balance",
     "fit_pchd",
@@ -44,7 +48,8 @@ __all__ = [
 
 # A name comes from the first of these that has it, so those without scipy and numba stand first.
 _LIGHT = ("signals.record", "model.custom", "model.model", "model.loading")
-_HOMES = (*_LIGHT, "judging.validation", "judging.balances", "fitting.paper", "fitting.comparison")
+_JUDGING = ("judging.gear_ratio", "judging.balances", "judging.validation")
+_HOMES = (*_LIGHT, *_JUDGING, "fitting.paper", "fitting.comparison")
 
 
 def __getattr__(name: str) -> Any:

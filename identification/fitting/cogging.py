@@ -28,7 +28,7 @@ class RippleSearch:
         equation, scales = self._equation, self._scales
         mechanics = estimate.structure.mechanics(estimate.values, scales.gain)
         q, v = equation.q[equation.rows], equation.v[equation.rows]
-        left = equation.friction(mechanics) - np.array(list(map(mechanics.friction, q.tolist(), v.tolist())))
+        left = equation.unexplained(mechanics)
         left = np.clip(left, *np.percentile(left, [3, 97]))
         left = (left - left.mean()) / (1 + (v / scales.velocity) ** 2)
 

@@ -6,6 +6,7 @@ from functools import partial
 from identification.fitting.first_guess import first_guess
 from identification.fitting.identify import identify
 from identification.judging.edmdc import fit_edmdc
+from identification.judging.inverse_dynamics import Equation
 from identification.judging.validation import Validation, judged, predict
 from identification.model.mechanics import Dynamics
 from identification.model.model import Model
@@ -20,7 +21,7 @@ def compare(
     test: Record | Iterable[Record],
     *,
     model: Model | None = None,
-    energy: EnergyLike = "pendulum",
+    energy: EnergyLike = "auto",
     prior: Mapping[str, float] | None = None,
     horizon: float | None = None,
 ) -> dict[str, Validation]:
@@ -33,15 +34,15 @@ def compare(
     training = as_records(train, model.gear_ratio if model else None)
     gear_ratio = training[0].gear_ratio
     testing = as_records(test, gear_ratio)
-    energy = model.structure.energy if model else energy
+    model = model or identify(training, energy=energy, prior=prior)
     refined, paper = (
         model
-        if model and model.method == method
-        else identify(training, method=method, energy=energy, prior=prior)
+        if model.method == method
+        else identify(training, method=method, energy=model.structure.energy, prior=prior)
         for method in ("refined", "paper")
     )
     motions = [motion for record in training for motion in motions_of(record) if motion.moved]
-    nominal = {**first_guess(motions, paper.structure, prior or {}).values, **(prior or {})}
+    nominal = {**first_guess(Equation(motions), paper.structure, prior or {}).values, **(prior or {})}
     lifted = fit_edmdc(motions, partial(paper.structure.conservative, paper.parameters))
     predictors: dict[str, Callable[[list[Window]], Array]] = {
         "refined": partial(predict, refined.dynamics()),

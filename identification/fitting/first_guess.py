@@ -1,99 +1,123 @@
 """First guess of the physical parameters, by robust regression on the smoothed derivatives."""
 
 import cmath
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from identification.errors import IdentificationError
-from identification.judging.diagnostics import Guess
-from identification.judging.inverse_dynamics import Equation
+from identification.judging.evidence import Guess
+from identification.judging.inverse_dynamics import Equation, robust_solution, typical_error
 from identification.model.custom import Energy
 from identification.model.structure import Structure, Values
-from identification.signals.motion import Motion
 from identification.signals.record import Array
 
-
-def typical_error(error: Array, target: Array) -> float:
-    """Median of the error where the target is not small: steady motion is explained by any model of zeros."""
-    weights = np.minimum(np.abs(target), np.abs(target).mean()) + 1e-100
-    return float(np.quantile(np.abs(error), 0.5, weights=weights, method="inverted_cdf")) + 1e-100
+# In time scales of the motion.
+LONGEST_SHIFT = 8
 
 
-def robust_solution(regressors: Array, target: Array) -> tuple[Array, Array]:
-    """Coefficients and weights of a regression that up to half of the rows cannot mislead.
-
-    Disturbances come in stretches, so the starts are fits to stretches; the least median error wins.
-    """
-    norms = np.linalg.norm(regressors, axis=0)
-    norms[norms == 0] = 1.0
-    scaled = regressors / norms
-    parts = [part for count in (1, 3, 8) for part in np.array_split(np.arange(len(target)), count)]
-    starts = [np.linalg.lstsq(scaled[part], target[part], rcond=1e-8)[0] for part in parts if len(part) > 10]
-    solution = min(starts, key=lambda start: typical_error(target - scaled @ start, target))
-    for _ in range(15):
-        error = target - scaled @ solution
-        weights = 1 / np.hypot(1, error / (2 * typical_error(error, target) + 1e-12 * np.abs(target).max()))
-        solution = np.linalg.lstsq(scaled * weights[:, None], target * weights, rcond=1e-8)[0]
-    return solution / norms, weights
+def scale_fixers(structure: Structure, known: Mapping[str, float]) -> list[str]:
+    """The known parameters that fix the one factor which a free swing leaves open."""
+    return [name for name in ("inertia", *structure.potential_names, "coulomb", "viscous") if known.get(name)]
 
 
 def first_guess(
-    motions: Sequence[Motion],
-    structure: Structure,
-    prior: Mapping[str, float],
-    offsets: Collection[object] = (),
+    equation: Equation, structure: Structure, given: Mapping[str, float], offsets: Collection[object] = ()
 ) -> Guess:
     """Inertia, the energy's parameters, and viscous and Coulomb friction.
 
     If "zero_offset" or "torque_offset" is among `offsets` and too large to be left for later, that too.
+    Of the `given` values, those that the structure calls known are kept.
     """
-    equation = Equation(motions)
-    if not equation.torque.any():
+    known = {name: given[name] for name in structure.known}
+    fixers, free_swing = scale_fixers(structure, known), not equation.torque.any()
+    if free_swing and not fixers:
         raise IdentificationError(
-            "The torque is zero whenever the club moves, which leaves the inertia open. "
-            "Record a run with torque, such as a chirp, and check the torque column."
+            "The torque is zero whenever the club moves, and a free swing gives only the ratios of the "
+            "parameters. Give one of them, such as --known inertia=0.05 or --known gravity_torque=1.2, or "
+            "name the torque's column with --torque."
         )
-    shape = {"gravity_torque": 1.0} if structure.energy == "pendulum" else {}
+    angle = given.get("angle_scale", 1.0)
+    shape = {"gravity_torque": 1.0, "angle_scale": angle} if structure.energy == "pendulum" else {}
     if isinstance(structure.energy, Energy):
-        shape = {name: prior.get(name, guess) for name, guess in structure.energy.guesses.items()}
+        shape = {name: given.get(name, guess) for name, guess in structure.energy.guesses.items()}
     spring = equation.filtered(structure.conservative(shape, equation.q))
     friction = np.column_stack([equation.filtered(equation.v), equation.filtered(np.sign(equation.v))])
     # With the acceleration as the target, a push is an outlier and does not shrink the inertia.
     regressors = np.column_stack([equation.torque, -spring, -friction])
     solution, weights = robust_solution(regressors, equation.acceleration)
     extra, plain, acceleration = "", regressors, equation.acceleration
-    columns = {"zero_offset": equation.filtered(np.cos(equation.q)), "torque_offset": -np.ones_like(spring)}
+    columns = {
+        "zero_offset": equation.filtered(np.cos(angle * equation.q)) / angle,
+        "torque_offset": -np.ones_like(spring),
+    }
     least = typical_error(acceleration - regressors @ solution, acceleration) / 2
     for name in (name for name in columns if name in offsets and not isinstance(structure.energy, Energy)):
         wider = np.column_stack([plain, columns[name]])
         rival = robust_solution(wider, acceleration)
         if (typical := typical_error(acceleration - wider @ rival[0], acceleration)) < least:
             extra, regressors, (solution, weights), least = name, wider, rival, typical
-    push = float(solution[0])
-    if not 1e-30 < abs(push) < 1e30:
+    push, strength, viscous, coulomb, *offset = solution.tolist()
+    if not (fixers or 1e-30 < abs(push) < 1e30):
         raise IdentificationError("The torque has no effect on the motion. Check the torque column.")
-    strength, viscous, coulomb, *offset = (float(value) for value in solution[1:] / abs(push))
-    values = {"inertia": 1 / abs(push), "viscous": viscous, "coulomb": coulomb}
-    error = equation.acceleration - regressors @ solution
+
+    # The regression gives everything per unit of inertia.
+    ratios = {"inertia": 1.0, "viscous": max(viscous, 0.0), "coulomb": max(coulomb, 0.0)}
+    hanging = {}
     if structure.energy == "pendulum":
-        values["gravity_torque"] = strength
+        ratios["gravity_torque"] = strength
         if extra == "zero_offset" or (strength < 0 and "zero_offset" in offsets):
             cosine = offset[0] if extra == "zero_offset" else 0.0
-            values["gravity_torque"], values["zero_offset"] = cmath.polar(complex(strength, cosine))
-    elif shape:
-        values, error = _with_custom_energy(equation, structure, values | shape, friction, weights, push)
+            ratios["gravity_torque"], phase = cmath.polar(complex(strength, cosine))
+            hanging["zero_offset"] = min(max(phase / angle, -math.tau), math.tau)
     if extra == "torque_offset":
-        values[extra] = offset[0]
-    values["viscous"], values["coulomb"] = max(values["viscous"], 0.0), max(values["coulomb"], 0.0)
+        ratios[extra] = offset[0]
+    inertia = (
+        1 / abs(push)
+        if not fixers
+        else known[fixers[0]] / (ratios.get(fixers[0], strength * known[fixers[0]]) or math.nan)
+    )
+    if not 1e-30 < inertia < 1e30:
+        raise IdentificationError(
+            f"The motion shows no {fixers[0]}, so it sets no scale. Give --known inertia=VALUE."
+        )
+    values = {name: ratio * inertia for name, ratio in ratios.items()} | hanging
+    error = acceleration - regressors @ solution
+    if isinstance(structure.energy, Energy) and shape:
+        values, error = _with_custom_energy(
+            equation, structure, values | shape | known, friction, weights, push
+        )
     typical = typical_error(error, acceleration)
     return Guess(
-        values,
+        values | known,
         reversed_sign=push < 0,
         unexplained=float(typical / (np.sqrt(np.mean(acceleration**2)) + 1e-100)),
         torque_effect=float(abs(push) * equation.torque.std() / typical),
         torque_variation=float(equation.torque.std() / (np.sqrt(np.mean(equation.torque**2)) + 1e-100)),
+        torque_inertia=None if free_swing else 1 / (abs(push) + 1e-100),
+        shift=0.0
+        if free_swing
+        else _better_shift(equation, np.column_stack([plain[:, 1:], *columns.values()])),
+    )
+
+
+def _better_shift(equation: Equation, others: Array) -> float:
+    """The delay under which the torque leaves at most half of the error that it leaves as it is; or 0."""
+    basis = np.linalg.qr(others)[0]
+    delays, torques = equation.shifted_torques(LONGEST_SHIFT * equation.time_scale)
+    target = equation.acceleration - basis @ (basis.T @ equation.acceleration)
+    strengths = np.einsum("ij,ij->i", torques, torques) - np.square(torques @ basis).sum(axis=1)
+    pulls = torques @ target
+    left = target @ target - pulls**2 / (strengths.clip(min=0.0) + 1e-9 * strengths.max() + 1e-200)
+    as_it_is, left = left[len(delays) // 2], np.where(pulls > 0, left, target @ target)
+    # Of a periodic torque's equal shifts, the shortest.
+    best = np.argmin(left * (1 + np.abs(delays) / (LONGEST_SHIFT * equation.time_scale)))
+    return (
+        float(delays[best])
+        if left[best] < as_it_is / 4 and abs(delays[best]) > equation.time_scale / 10
+        else 0.0
     )
 
 
@@ -102,16 +126,21 @@ def _with_custom_energy(
 ) -> tuple[Values, Array]:
     """A user's energy may be non-linear in its parameters."""
 
+    free = [name for name in start if name not in structure.known]
+
     def error(vector: Array) -> Array:
-        values = dict(zip(start, vector, strict=True))
+        values = start | dict(zip(free, vector, strict=True))
         load = equation.filtered(structure.conservative(values, equation.q))
         load += friction @ [values["viscous"], values["coulomb"]]
         return np.asarray(
             equation.acceleration - (np.sign(push) * equation.torque - load) / values["inertia"]
         )
 
-    lower = [1e-3 * value if name == "inertia" else -np.inf for name, value in start.items()]
-    best = least_squares(
-        lambda vector: weights * error(vector), list(start.values()), bounds=(lower, np.inf), x_scale="jac"
-    ).x
-    return dict(zip(start, map(float, best), strict=True)), error(best)
+    best = np.array([start[name] for name in free])
+    if free:
+        lower = [1e-3 * start[name] if name == "inertia" else -np.inf for name in free]
+        best = least_squares(
+            lambda vector: weights * error(vector), best, bounds=(lower, np.inf), x_scale="jac"
+        ).x
+    values = start | dict(zip(free, best.tolist(), strict=True))
+    return values | {name: max(values[name], 0.0) for name in ("viscous", "coulomb")}, error(best)

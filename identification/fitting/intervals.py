@@ -6,10 +6,20 @@ from scipy.special import stdtrit
 from identification.fitting.selection import steps_without
 from identification.fitting.shooting import Estimate, Linearisation, Shooting
 from identification.model.structure import Values
-from identification.signals.record import Mask
+from identification.signals.record import Array, Mask
 
 # Share of a parameter that the integration step leaves open, however small the residuals are.
 FLOOR = 5e-4
+
+
+def scatter(problem: Shooting, estimate: Estimate, linear: Linearisation, blocks: list[Mask]) -> Array:
+    """Half of each free parameter's interval by the jackknife alone, in its typical size."""
+    # Without the bounds: a parameter that rests on one is not thereby known.
+    count, room = len(blocks), np.tile([[-10.0], [10.0]], len(estimate.structure.free))
+    if count <= 2:
+        return np.asarray(room[1])
+    steps = np.array(steps_without(blocks, linear, problem.weights(estimate.errors), room))
+    return np.asarray(stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * steps.var(axis=0)))
 
 
 def intervals(
@@ -19,19 +29,15 @@ def intervals(
 
     The rival is another estimate that would agree if the model were exact.
     """
-    structure, count = estimate.structure, len(blocks)
-    values = np.array([estimate.values[name] for name in structure.names])
-    sizes = problem.sizes(structure)
-    # Without the bounds: a parameter that rests on one is not thereby known.
-    room = np.tile([[-10.0], [10.0]], len(values))
-    steps = np.array(steps_without(blocks, linear, problem.weights(estimate.errors), room))
-    scatter = stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * steps.var(axis=0)) if count > 2 else 10.0
-    disagreement = values - [rival[name] for name in structure.names]
+    structure = estimate.structure
+    values = np.array([estimate.values[name] for name in structure.free])
+    jackknife = scatter(problem, estimate, linear, blocks) * problem.sizes(structure)
+    disagreement = values - [rival[name] for name in structure.free]
     # One mass stands for two that the transmission's twist sets apart by this share of the motion.
     twist = estimate.values.get("compliance", 0.0) * problem.scales.torque / problem.scales.position
-    half = np.sqrt((scatter * sizes) ** 2 + disagreement**2 + ((FLOOR + twist / 2) * values) ** 2)
-    bounds = [structure.parameter(name) for name in structure.names]
-    return {
+    half = np.sqrt(jackknife**2 + disagreement**2 + ((FLOOR + twist / 2) * values) ** 2)
+    bounds = [structure.parameter(name) for name in structure.free]
+    return {name: (value, value) for name, value in estimate.values.items()} | {
         name: (max(float(value - width), bound.lower), min(float(value + width), bound.upper))
-        for name, value, width, bound in zip(structure.names, values, half, bounds, strict=True)
+        for name, value, width, bound in zip(structure.free, values, half, bounds, strict=True)
     }

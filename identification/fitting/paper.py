@@ -59,4 +59,10 @@ def fit_pchd(
 def paper_fit(motions: Sequence[Motion], structure: Structure, values: Mapping[str, float]) -> PchdFit:
     """Least squares over all samples of all runs, with the energy that `values` describe."""
     q, v, a, u = np.concatenate([[m.position, m.velocity, m.acceleration, m.torque] for m in motions], axis=1)
-    return fit_pchd(np.column_stack([q, v]), np.column_stack([v, a]), u, partial(structure.gradient, values))
+    states, rates = np.column_stack([q, v]), np.column_stack([v, a])
+    gradient = partial(structure.gradient, values)
+    if u.any():
+        return fit_pchd(states, rates, u, gradient)
+    # A free swing says nothing about B.
+    unforced = fit_pchd(states, rates, np.empty((len(q), 0)), gradient)
+    return PchdFit(unforced.K, np.array([[0.0], [motions[0].record.gear_ratio / values["inertia"]]]))

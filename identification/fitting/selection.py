@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from identification.fitting.cogging import RippleSearch
-from identification.fitting.shooting import Estimate, Linearisation, Shooting, best_step
+from identification.fitting.shooting import Estimate, Linearisation, Shooting, Variant, best_step
 from identification.model.custom import Term
-from identification.model.model import Trial
+from identification.model.findings import Trial
 from identification.model.structure import Values, guesses_of, name_of, parameters_of
+from identification.model.terms import TERMS
 from identification.signals.record import Array, Mask
 
 FOLDS = 8
@@ -20,6 +21,7 @@ WORTHWHILE = 0.93
 WORTHWHILE_SATURATION = 0.75
 # The linear forecast of a term's worth is rough, so terms get a real trial well before the bar.
 PROMISING = 0.99
+RIVALS = 2
 ITERATIONS = 8
 TOLERANCE = 0.01
 
@@ -69,7 +71,8 @@ def contender(problem: Shooting, start: Estimate) -> Contender:
 def with_term(problem: Shooting, estimate: Estimate, term: str | Term, options: list[Values]) -> Estimate:
     """The estimate with the term added, from the seed that suits the data best."""
     structure = estimate.structure.plus(term)
-    tries = [problem.estimate(structure, estimate.values | seed, estimate.starts) for seed in options]
+    known = {name: estimate.values[name] for name in structure.known if name in estimate.values}
+    tries = [problem.estimate(structure, estimate.values | seed | known, estimate.starts) for seed in options]
     if len(tries) > 1:
         tries = [problem.settled(attempt, rounds=1) for attempt in tries]
     return min(tries, key=lambda attempt: error_ratio(problem, attempt.errors, estimate.errors))
@@ -85,20 +88,38 @@ def forecasts(
 ) -> dict[str | Term, float]:
     """The error ratio of each term to first order, all from one linearisation."""
     estimate = current.estimate
-    columns = problem.sensitivities(estimate)
-    own = range(len(columns))
-    places = {}
-    for term, values in options.items():
-        places[term] = range(len(columns), len(columns) + len(values))
-        structure = estimate.structure.plus(term)
-        columns += [problem.effect(estimate, structure, estimate.values | seed) for seed in values]
-    linear = problem.linearise(estimate, columns)
+    own = range(len(estimate.structure.free))
+    places, others = {}, list[Variant]()
+    for term, guesses in options.items():
+        places[term] = range(len(own) + len(others), len(own) + len(others) + len(guesses))
+        others += [(estimate.structure.plus(term), estimate.values | guess) for guess in guesses]
+    linear = problem.linearise(estimate, others)
     ratios = {}
     for term, place in places.items():
         room = np.hstack([problem.room(estimate), np.tile([[-np.inf], [np.inf]], len(place))])
         errors = held_out_errors(problem, estimate, linear.of([*own, *place]), room)
         ratios[term] = error_ratio(problem, errors, current.held_out)
     return ratios
+
+
+def with_usual_terms(problem: Shooting, estimate: Estimate, candidates: Sequence[str]) -> Estimate:
+    """Adds each term that most rigs have, if both halves of the data ask for about the same amount of it.
+
+    Such a term can gain little in short windows, where other errors rule, and yet tells in a long run.
+    """
+    first = np.arange(len(estimate.errors)) < len(estimate.errors) / 2
+    for term in candidates:
+        if (usual := TERMS[term].usual) is None or term in estimate.structure.terms or first.all():
+            continue
+        guess = guesses_of(term, problem.scales)[0]
+        variant = estimate.structure.plus(term), estimate.values | guess
+        room = np.hstack([problem.room(estimate), [[-np.inf], [np.inf]]])
+        linear = problem.linearise(estimate, [variant])
+        steps = steps_without([first, ~first], linear, problem.weights(estimate.errors), room)
+        least, most = sorted(step[-1] * next(iter(guess.values())) for step in steps)
+        if usual[0] < least and most < min(3 * least, usual[1]):
+            estimate = problem.estimate(*variant, estimate.starts)
+    return estimate
 
 
 def select(
@@ -121,17 +142,18 @@ def select(
         options = {term: guesses_of(term, scales) for term in remaining}
         forecast = forecasts(problem, current, options)
         ratios |= forecast
+        rivals: dict[str | Term, Contender] = {}
         for term in sorted(remaining, key=forecast.__getitem__):
-            if forecast[term] > PROMISING:
-                continue
+            if forecast[term] > PROMISING or len(rivals) == RIVALS:
+                break
             rival = contender(problem, with_term(problem, current.estimate, term, options[term]))
             ratios[term] = error_ratio(problem, rival.held_out, current.held_out)
             if ratios[term] < math.sqrt(bar(term, len(rival.held_out))):
-                current = rival
-                added.append(term)
-                break
-        else:
+                rivals[term] = rival
+        if not rivals:
             break
+        added.append(min(rivals, key=ratios.__getitem__))
+        current = rivals[added[-1]]
 
     for term in reversed(added):
         rival = contender(problem, without_term(problem, current.estimate, term))

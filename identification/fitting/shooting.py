@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import lsq_linear
@@ -29,6 +29,7 @@ class Loss(NamedTuple):
 WARY = Loss(quantile=0.4, knee=1.0, reach=0.5)
 EFFICIENT = Loss(quantile=0.5, knee=2.5, reach=math.inf)
 NUDGE = 1e-6
+Variant: TypeAlias = tuple[Structure, Values]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,10 @@ class Linearisation:
     """Shape (windows, n + 1, n + 1): the error after a step δ is [δ, −1]ᵀ·gram·[δ, −1]."""
     start_steps: Array
     """Shape (windows, 2, n + 1): the first state then moves by −start_steps·[δ, −1]."""
-    start_projection: Array
-    """Shape (2, samples): summed with a residual over a window, the correction of its first state."""
+    by_start: Array
+    """Shape (2, samples): how the prediction follows the first state."""
+    start_gains: Array
+    """Shape (windows, 2, 2): from a window's sum of `by_start` times a residual to its first state's step."""
 
     def errors(self, step: Array) -> Array:
         extended = np.append(step, -1.0)
@@ -92,33 +95,34 @@ class Shooting:
         # A long run from the start of a record begins where a prediction would. With a free first state it
         # would take a steady drift for an offset.
         self._free = np.array([w.samples[0] > 0 for w in windows.windows]) | (self.groups == 0)
-        self._travel = np.array(
-            [np.abs(w.motion.velocity[w.samples]).sum() + 1e-100 for w in windows.windows]
-        )
+        travel = np.array([np.abs(w.motion.velocity[w.samples]).sum() + 1e-100 for w in windows.windows])
+        members = (np.flatnonzero(self.groups == group) for group in np.unique(self.groups))
+        self._members = [(own, np.minimum(travel[own], loss.reach * travel[own].mean())) for own in members]
 
     def estimate(self, structure: Structure, values: Values, starts: Array | None = None) -> Estimate:
-        starts = self.windows.starts if starts is None else starts
-        dynamics = Dynamics(structure.mechanics(values, self.scales.gain))
-        residual = self.windows.measured - self.windows.simulate(dynamics, starts)[0]
-        far = 1e3 * self.scales.position
-        if not np.abs(residual).max() < far:
-            residual = np.nan_to_num(residual, nan=far).clip(-far, far)
-        return Estimate(
-            structure, values, starts, residual, self.windows.sums(residual**2) / self.windows.counts
-        )
+        return self.estimates(structure, values, [self.windows.starts if starts is None else starts])[0]
 
-    def restarted(self, estimate: Estimate, starts: Array) -> Estimate:
-        return self.estimate(estimate.structure, estimate.values, starts)
+    def estimates(self, structure: Structure, values: Values, starts: Sequence[Array]) -> list[Estimate]:
+        """One model from several sets of first states."""
+        residuals = self._residuals([structure.dynamics(values, self.scales.gain)] * len(starts), starts)
+        errors = self.windows.sums(residuals**2) / self.windows.counts
+        return [Estimate(structure, values, *own) for own in zip(starts, residuals, errors, strict=True)]
+
+    def _residuals(self, models: Sequence[Dynamics], starts: Sequence[Array]) -> Array:
+        residuals = self.windows.simulate(models, np.array(starts))
+        np.subtract(self.windows.measured, residuals, out=residuals)
+        far = 1e3 * self.scales.position
+        if not -far < residuals.min() <= residuals.max() < far:
+            return np.asarray(np.nan_to_num(residuals, nan=far).clip(-far, far))
+        return residuals
 
     def typical(self, errors: Array) -> Array:
         """For each window, the typical error of its group. Windows near rest are too easy to count fully."""
         typical = np.zeros_like(errors)
-        for group in np.unique(self.groups):
-            own = self.groups == group
-            weights = np.minimum(self._travel[own], self.loss.reach * self._travel[own].mean())
-            typical[own] = np.quantile(
-                errors[own], self.loss.quantile, weights=weights, method="inverted_cdf"
-            )
+        for own, weights in self._members:
+            order = errors[own].argsort()
+            reached = weights[order].cumsum()
+            typical[own] = errors[own[order[reached.searchsorted(self.loss.quantile * reached[-1])]]]
         return typical + (1e-6 * self.scales.position) ** 2
 
     def weights(self, errors: Array) -> Array:
@@ -127,50 +131,54 @@ class Shooting:
     def room(self, estimate: Estimate) -> Array:
         """How far each parameter may move down and up, in its typical size."""
         structure, values = estimate.structure, estimate.values
-        room = (self.limits(structure) - [values[name] for name in structure.names]) / self.sizes(structure)
+        room = (self.limits(structure) - [values[name] for name in structure.free]) / self.sizes(structure)
         return np.array([room[0].clip(max=0.0), room[1].clip(min=1e-12)])
 
     def sizes(self, structure: Structure) -> Array:
-        return np.array([structure.parameter(name).size(self.scales) for name in structure.names])
+        return np.array([structure.parameter(name).size(self.scales) for name in structure.free])
 
     def limits(self, structure: Structure) -> Array:
-        declared = map(structure.parameter, structure.names)
+        declared = map(structure.parameter, structure.free)
         return np.array([p.search(self.scales) if p.search else (p.lower, p.upper) for p in declared]).T
 
-    def sensitivities(self, estimate: Estimate) -> list[Array]:
-        """Change of the prediction per typical size of each parameter."""
-        columns = []
-        for name, size in zip(estimate.structure.names, self.sizes(estimate.structure), strict=True):
-            nudged = estimate.values | {name: estimate.values[name] + NUDGE * size}
-            columns.append(self.effect(estimate, estimate.structure, nudged) / NUDGE)
-        return columns
-
-    def effect(self, estimate: Estimate, structure: Structure, values: Values) -> Array:
-        """How another model's prediction differs."""
-        return estimate.residual - self.estimate(structure, values, estimate.starts).residual
-
-    def linearise(self, estimate: Estimate, columns: Sequence[Array]) -> Linearisation:
+    def linearise(
+        self, estimate: Estimate, others: Sequence[Variant] = (), fixed: bool = False
+    ) -> Linearisation:
+        """Per typical size of each free parameter unless they are `fixed`, and on the way to the others."""
+        structure, values = estimate.structure, estimate.values
+        nudges = [] if fixed else zip(structure.free, NUDGE * self.sizes(structure), strict=True)
+        variants = [(structure, values | {name: values[name] + nudge}) for name, nudge in nudges]
+        nudged = 2 + len(variants)
+        variants = [(structure, values)] * 2 + variants + list(others)
         sizes = np.array([self.scales.position, self.scales.velocity])
-        moved = [estimate.starts + NUDGE * step for step in np.diag(sizes)]
-        by_start = [(estimate.residual - self.restarted(estimate, s).residual) / NUDGE for s in moved]
-        rows = np.array([*by_start, *columns, estimate.residual])
-        full = np.array([rows[:, a:b] @ rows[:, a:b].T / (b - a) for a, b in pairwise(self.windows.bounds)])
+        starts = [estimate.starts + NUDGE * step for step in np.diag(sizes)]
+        starts += [estimate.starts] * (len(variants) - 2)
+        rows = np.empty((len(variants) + 1, len(estimate.residual)))
+        models = [own.dynamics(given, self.scales.gain) for own, given in variants]
+        np.subtract(estimate.residual, self._residuals(models, starts), out=rows[:-1])
+        rows[:nudged] /= NUDGE
+        rows[-1] = estimate.residual
+        full = np.array([rows[:, a:b] @ rows[:, a:b].T for a, b in pairwise(self.windows.bounds.tolist())])
+        full /= self.windows.counts[:, None, None]
         # A window that starts stuck says nothing about its first speed.
         ridge = 1e-6 * self.scales.position**2 + 1e-12 * full[:, :2, :2].trace(axis1=1, axis2=2)
         inverse = np.linalg.inv(full[:, :2, :2] + ridge[:, None, None] * np.eye(2))
         inverse *= self._free[:, None, None]
         start_steps = inverse @ full[:, :2, 2:]
-        spread = np.repeat(inverse / self.windows.counts[:, None, None], self.windows.counts, axis=0)
         return Linearisation(
             full[:, 2:, 2:] - full[:, 2:, :2] @ start_steps,
             sizes[:, None] * start_steps,
-            sizes[:, None] * np.einsum("sij,js->is", spread, rows[:2]),
+            rows[:2],
+            sizes[:, None] * inverse / self.windows.counts[:, None, None],
         )
+
+    def begun(self, structure: Structure, values: Values, rounds: int = 2) -> Estimate:
+        return self.settled(self.estimate(structure, values), rounds)
 
     def settled(self, estimate: Estimate, rounds: int = 2) -> Estimate:
         """With the first states fitted and the parameters left alone."""
         for _ in range(rounds):
-            linear = self.linearise(estimate, [])
+            linear = self.linearise(estimate, fixed=True)
             # Near sticking, the full correction overshoots.
             for share in (1.0, 0.3):
                 estimate = self._corrected(estimate, linear, share)
@@ -179,36 +187,33 @@ class Shooting:
     def fit(self, start: Estimate, iterations: int, tolerance: float) -> tuple[Estimate, Linearisation]:
         """Levenberg-Marquardt, until an iteration gains less than the share `tolerance` of the error."""
         estimate, damping = start, 1e-6
-        names, sizes = start.structure.names, self.sizes(start.structure)
-        limits = self.limits(start.structure)
-        for _ in range(iterations):
-            linear = self.linearise(estimate, self.sensitivities(estimate))
+        names, sizes, limits = start.structure.free, self.sizes(start.structure), self.limits(start.structure)
+        linear = self.linearise(estimate)
+        for _ in range(iterations if names else 0):
             reachable = linear.errors(np.zeros(len(names)))
             knee = self.loss.knee**2 * self.typical(reachable)
             gram = np.tensordot(self.weights(reachable), linear.grams, 1)
-            gain = 0.0
+            gain, room = 0.0, self.room(estimate).clip(-1.0, 1.0)
             while gain <= 0 and damping < 100:
-                step = best_step(gram, self.room(estimate).clip(-1.0, 1.0), damping)
+                step = best_step(gram, room, damping)
                 vector = np.clip([estimate.values[name] for name in names] + step * sizes, *limits)
                 starts = estimate.starts - linear.start_steps @ np.append(step, -1.0)
-                values = dict(zip(names, map(float, vector), strict=True))
-                trial = self._best_of(
-                    self.estimate(start.structure, values, starts),
-                    self.estimate(start.structure, values, estimate.starts),
-                )
+                values = estimate.values | dict(zip(names, map(float, vector), strict=True))
+                trial = self._best_of(*self.estimates(start.structure, values, [starts, estimate.starts]))
                 trial = self._corrected(trial, linear)
                 gain = float(self.shares @ np.log((knee + estimate.errors) / (knee + trial.errors)))
                 damping = damping / 10 if gain > 0 else max(30 * damping, 1e-3)
             if gain > 0:
-                estimate = trial
+                estimate, linear = trial, self.linearise(trial)
             if gain * (1 + self.loss.knee**2) < tolerance * self.shares.sum():
                 break
-        return estimate, self.linearise(estimate, self.sensitivities(estimate))
+        return estimate, linear
 
     def _corrected(self, estimate: Estimate, linear: Linearisation, share: float = 1.0) -> Estimate:
         """After one correction of the first states."""
-        starts = estimate.starts + share * self.windows.sums(linear.start_projection * estimate.residual).T
-        return self._best_of(estimate, self.restarted(estimate, starts))
+        slopes = self.windows.sums(linear.by_start * estimate.residual).T
+        starts = estimate.starts + share * (linear.start_gains @ slopes[:, :, None])[:, :, 0]
+        return self._best_of(estimate, self.estimate(estimate.structure, estimate.values, starts))
 
     def _best_of(self, estimate: Estimate, moved: Estimate) -> Estimate:
         """Window by window, since sticking can spoil a step of the first state in any one of them."""

@@ -20,7 +20,7 @@ class FrictionCurve:
 
     velocity: Array
     torque: Array
-    """The model's, at position 0."""
+    """The model's, at position 0 and a steady speed."""
     sample_velocity: Array
     sample_torque: Array
     """What the records leave for friction once inertia and potential are paid, wherever the load was."""
@@ -66,10 +66,10 @@ def energy_balance(model: Model, record: Record) -> EnergyBalance:
         stored = np.array(list(map(m.potential, q))) + m.inertia * motion.velocity**2 / 2
         impulse = Impulse(record, motion.starts_at_rest)
         torque = impulse.mean(motion.time[:-1] - m.delay, motion.time[1:] - m.delay)
-        supplied = m.gain * torque.clip(-m.saturation, m.saturation) * np.diff(motion.position)
-        dissipated = cumulative_trapezoid(
-            motion.velocity * list(map(m.friction, q, v)), motion.time, initial=0
-        )
+        drive = m.gain * torque.clip(-m.saturation, m.saturation)
+        supplied = drive * np.diff(motion.position)
+        friction = list(map(m.friction, q, v, np.append(drive[0], drive).tolist()))
+        dissipated = cumulative_trapezoid(motion.velocity * friction, motion.time, initial=0)
         times.append(motion.time)
         gains.append(
             [np.diff(stored, prepend=stored[0]), np.append(0.0, supplied), np.diff(dissipated, prepend=0)]

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from identification.errors import IdentificationError
+from identification.model.findings import Score
 from identification.model.mechanics import Dynamics
-from identification.model.model import Model, Score
+from identification.model.model import Model
 from identification.model.simulation import Windows, longest_step
 from identification.signals.motion import Motion, as_records, motions_of
 from identification.signals.record import Array, Record
@@ -79,7 +80,7 @@ def validate(model: Model, records: Record | Iterable[Record], *, horizon: float
 def predict(dynamics: Dynamics, windows: list[Window]) -> Array:
     first = windows[0].motion
     step = longest_step(dynamics, first.time, float(first.position[0]))
-    return np.asarray(Windows(windows, step).simulate(dynamics)[0])
+    return np.asarray(Windows(windows, step).simulate([dynamics])[0])
 
 
 def judged(

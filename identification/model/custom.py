@@ -14,7 +14,8 @@ from identification.model.mechanics import Mechanics
 from identification.model.terms import Parameter
 from identification.signals.record import Array
 
-RESERVED_NAMES = frozenset(Mechanics.__dataclass_fields__)
+# Code finds these by name. Any other name is the user's to take, so that a new built-in term breaks nothing.
+RESERVED_NAMES = frozenset({*Mechanics.__annotations__, "zero_offset", "angle_scale", "torque_offset"})
 
 
 @dataclass(frozen=True)

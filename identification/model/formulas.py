@@ -1,40 +1,56 @@
 """The terms' formulas put together: as text for one model, and as functions for every model."""
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from identification.model.terms import PARAMETERS, PARTS, BuiltInTerm
 
+# How the parameters that stand in other terms' formulas are taken out of them.
+_WITHOUT = {
+    "angle_scale": (r"angle_scale\*\((q - zero_offset)\)|/angle_scale(\*\*2)?", r"\1"),
+    "gear_load_weight": (r"gear_load_weight\*", ""),
+    "zero_offset": (" - zero_offset", ""),
+}
 
-def formulas_of(
-    parts: Sequence[BuiltInTerm], text: Callable[[BuiltInTerm, str], str] = lambda part, text: text
-) -> dict[str, str]:
+
+def formulas_of(parts: Sequence[BuiltInTerm]) -> dict[str, str]:
+    """`potential`, `conservative` and `friction_level` of a model with these parts."""
+    formulas = _assembled(parts, lambda part, text: text)
+    formulas["friction_level"] = formulas["friction_level"].replace("held", f"({formulas['conservative']})")
+    present = {name for part in parts for name in part.parameters}
+    for pattern, rest in (_WITHOUT[name] for name in _WITHOUT if name not in present):
+        formulas = {name: re.sub(pattern, rest, text) for name, text in formulas.items()}
+    return formulas
+
+
+def source(parameter: str = r"m.\1", skip_absent: bool = False) -> str:
+    """Those three for all terms, as functions of `m`, which holds the parameters. No user's text enters."""
+    formulas = _assembled(PARTS, _if_present if skip_absent else lambda part, text: text)
+    head = "(m, q, v=0.0, drive=0.0, held=0.0, lane=0)"
+    text = "".join(f"def {name}{head}: return {formula}\n" for name, formula in formulas.items())
+    return re.sub(rf"\b({'|'.join(PARAMETERS)})\b", parameter, text)
+
+
+def functions(library: Any, text: str) -> list[Callable[..., float]]:
+    """The functions of a `source`, with that library's `sin`, `cos` and `exp`."""
+    names = {"__name__": __name__, "sin": library.sin, "cos": library.cos, "exp": library.exp}
+    exec(text, names)
+    return [names[name] for name in ("potential", "conservative", "friction_level")]
+
+
+def _assembled(parts: Sequence[BuiltInTerm], text: Callable[[BuiltInTerm, str], str]) -> dict[str, str]:
     energy = [part for part in parts if part.role == "energy" and part.formula]
     dry = "".join(f"*{text(part, part.formula)}" for part in parts if part.role == "dry factor")
-    friction = [text(p, p.formula + dry * (p.formula == "coulomb")) for p in parts if p.role == "friction"]
-    formulas = {
+    losses = [part for part in parts if part.role == "friction" and part.formula]
+    friction = [text(part, part.formula + dry * (part.formula == "coulomb")) for part in losses]
+    return {
         "potential": " + ".join(text(part, part.formula) for part in energy) or "0",
         "conservative": " + ".join(text(part, part.gradient) for part in energy) or "0",
         "friction_level": " + ".join(friction),
     }
-    offset = any("zero_offset" in part.parameters for part in parts)
-    return {name: text if offset else text.replace(" - zero_offset", "") for name, text in formulas.items()}
 
 
 def _if_present(part: BuiltInTerm, text: str) -> str:
     present = " or ".join(f"{name} != 0.0" for name in list(part.parameters)[: part.amounts])
     return f"({text} if {present} else {float(part.role == 'dry factor')})"
-
-
-# Functions of `m`, which has every built-in parameter as an attribute. No user's text enters here.
-SOURCE = "".join(f"def {n}(m, q, v=0.0): return {f}\n" for n, f in formulas_of(PARTS, _if_present).items())
-SOURCE = re.sub(rf"\b({'|'.join(PARAMETERS)})\b", r"m.\1", SOURCE)
-
-
-def functions(library: Any = math) -> list[Callable[..., float]]:
-    """`potential`, `conservative` and `friction_level`, with that library's `sin`, `cos` and `exp`."""
-    names = {"__name__": __name__, "sin": library.sin, "cos": library.cos, "exp": library.exp}
-    exec(SOURCE, names)
-    return [names[name] for name in ("potential", "conservative", "friction_level")]

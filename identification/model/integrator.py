@@ -1,19 +1,24 @@
 """Hands a model to the compiled simulation, with a user's functions as tables."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from identification.model.custom import evaluated
-from identification.model.kernel import COEFFICIENTS, MECHANICS_FIELDS, integrate
-from identification.model.mechanics import CREEP, Dynamics
+from identification.model.kernel import COEFFICIENTS, LANE, LANES, MECHANICS_FIELDS, integrate
+from identification.model.mechanics import CREEP, Dynamics, Mechanics
 from identification.signals.record import Array, Indices
 
 SPRING_POINTS = 8193
 FRICTION_SPEEDS = 49
 FRICTION_POSITIONS = (129, 1025)
 """Fewest and most; between them, 30 per unit of position."""
+_coefficients = attrgetter(
+    *(f"mechanics.{name}" if name in MECHANICS_FIELDS else name for name in COEFFICIENTS)
+)
 
 
 class Integrator:
@@ -25,22 +30,34 @@ class Integrator:
         self._tables: dict[str, Array] = {}
 
     def __call__(
-        self, dynamics: Dynamics, bounds: Indices, starts: Array, steps: Array, torques: Array
+        self,
+        models: Sequence[Dynamics],
+        bounds: Indices,
+        starts: Array,
+        steps: Array,
+        torques: Array,
+        rows: Indices,
+        signals: int,
     ) -> Array:
-        """Encoder position and speed, of shape (2, samples). The kernel describes the arguments."""
-        m = dynamics.mechanics
-        springs, frictions = np.zeros(1), np.zeros((2, 1, 1))
-        if m.custom_conservative:
-            springs = self._table(m.custom_conservative, self._positions)
-        for term in m.custom_friction:
-            frictions = frictions + self._table(term, self._states).clip(min=0.0)
-        liberties = (dynamics.drift, dynamics.slip, dynamics.feed, dynamics.spring)
-        own = (getattr(m, name) for name in MECHANICS_FIELDS)
-        coefficients = np.array([(*own, *liberties, *self._reach)], COEFFICIENTS)
-        out = np.empty((2, len(steps)))
-        starts, frictions = np.ascontiguousarray(starts), np.ascontiguousarray(frictions)
-        integrate(coefficients, springs, frictions, bounds, starts, steps, torques, self._longest_step, out)
-        return out
+        """Encoder position, or that and the speed: (signals, models, samples). See the kernel's arguments."""
+        parts = []
+        # Models that share their tables run together.
+        for _, group in groupby(range(len(models)), lambda index: _own_functions(models[index].mechanics)):
+            members = list(group)
+            m = models[members[0]].mechanics
+            springs, frictions = np.zeros(1), np.zeros((2, 1, 1))
+            if m.custom_conservative:
+                springs = self._table(m.custom_conservative, self._positions)
+            for term in m.custom_friction:
+                frictions = frictions + self._table(term, self._states).clip(min=0.0)
+            tables = springs, np.ascontiguousarray(frictions), np.array(self._reach)
+            coefficients = np.array([_coefficients(models[index]) for index in members], np.float64)
+            lanes, out = np.zeros(1, LANE), np.empty((signals, len(members), len(steps)))
+            flat = lanes.view(np.float64).reshape(-1, LANES)
+            inputs = bounds, np.ascontiguousarray(starts[members]), steps, torques, rows[members]
+            integrate(lanes, flat, coefficients, tables, *inputs, float(self._longest_step), out)
+            parts.append(out)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def _table(self, function: Callable[..., Any], grid: Callable[[], list[Array]]) -> Array:
         # A fit mostly varies other parameters. The text of a partial holds the function and its own.
@@ -60,3 +77,7 @@ class Integrator:
         positions = np.linspace(low, low + span, int(np.clip(30 * span, *FRICTION_POSITIONS)))
         side, q, root = np.meshgrid([-1.0, 1.0], positions, np.linspace(0, 1, FRICTION_SPEEDS), indexing="ij")
         return [q, side * (CREEP + speed * root**2)]
+
+
+def _own_functions(m: Mechanics) -> str:
+    return repr((m.custom_conservative, m.custom_friction))

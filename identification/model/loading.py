@@ -10,7 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from identification.errors import IdentificationError
 from identification.model.custom import Energy, Term
-from identification.model.model import Model, Score, Source, Trial
+from identification.model.findings import AngleScale, Score, Source, Trial
+from identification.model.model import Model
 from identification.model.pchd import PchdFit
 from identification.model.saving import FORMAT, VERSION
 from identification.model.structure import EnergyLike, Structure, TermLike, as_energy, as_term
@@ -54,6 +55,11 @@ class _Content(_Strict):
     remarks: tuple[str, ...]
     doubts: tuple[str, ...]
     validation: Score | None
+    # Since version 2.
+    simulated: bool = False
+    known: tuple[str, ...] = ()
+    fit_error: Annotated[_Number, Field(ge=0)] | None = None
+    angle_scale: AngleScale | None = None
 
 
 def load_model(
@@ -83,10 +89,10 @@ def model_from_dict(
     """The inverse of `Model.to_dict`, with the checks of `load_model`."""
     if not isinstance(content, Mapping) or content.get("format") != FORMAT:
         raise IdentificationError("This is not a model. Give a file written by `golfrig identify`.")
-    if content.get("version") != VERSION:
+    if content.get("version") not in range(1, VERSION + 1):
         raise IdentificationError(
-            f"The model has format version {content.get('version')!r}, and this golfrig reads {VERSION}. "
-            "Upgrade golfrig, or identify again."
+            f"The model has format version {content.get('version')!r}, and this golfrig reads up to "
+            f"{VERSION}. Upgrade golfrig, or identify again."
         )
     try:
         stored = _Content.model_validate(content)
@@ -120,9 +126,8 @@ def _structure(stored: _Content, energy: EnergyLike | None, terms: Iterable[Term
                 f"The model uses the custom term {part.name!r}, and a model file holds no code. "
                 "Name it again: load_model(path, terms=[…])."
             )
-    return Structure(
-        own_energy, tuple(offered[p.name] if p.custom else as_term(p.name) for p in stored.terms)
-    )
+    parts = tuple(offered[p.name] if p.custom else as_term(p.name) for p in stored.terms)
+    return Structure(own_energy, parts, stored.known)
 
 
 def _check_passive(model: Model, stored: _Content) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, make_dataclass
 from typing import Any
 
-from identification.model.formulas import functions
+from identification.model.formulas import functions, source
 from identification.model.terms import PARAMETERS
 
 # Speed at which a user's friction term is read for its value at rest.
 CREEP = 1e-12
 
-_potential, _conservative, _friction_level = functions()
+_potential, _conservative, _friction_level = functions(math, source(skip_absent=True))
 _FIELDS = [(name, float, parameter.absent) for name, parameter in PARAMETERS.items() if name != "inertia"]
 _Terms: Any = make_dataclass("_Terms", _FIELDS, frozen=True, slots=True, kw_only=True)
 
@@ -48,22 +48,48 @@ class Mechanics(_Terms):  # type: ignore[misc]
         torque = _conservative(self, q)
         return torque + self.custom_conservative(q) if self.custom_conservative else torque
 
-    def friction(self, q: float, v: float) -> float:
-        """Friction torque, with the sign of v; 0 at v = 0."""
+    def friction(self, q: float, v: float, torque: float | None = None) -> float:
+        """Friction torque, with the sign of v; 0 at v = 0.
+
+        A gear loses more as it transmits more. `torque` is the motor's, referred to the load; by
+        default, that which keeps the speed steady.
+        """
         if v == 0.0:
             return 0.0
-        return math.copysign(self._friction_level(q, v), v)
+        return math.copysign(self._level(q, v, v, torque), v)
 
-    def breakaway(self, q: float, direction: float) -> float:
+    def breakaway(self, q: float, direction: float, torque: float | None = None) -> float:
         """Net torque, at least 0, that sets the load moving in the direction of that sign."""
-        if not self.custom_friction:
-            return _friction_level(self, q, 0.0)
-        return self._friction_level(q, math.copysign(CREEP, direction))
+        return self._level(
+            q, math.copysign(CREEP, direction) if self.custom_friction else 0.0, direction, torque
+        )
 
-    def _friction_level(self, q: float, v: float) -> float:
-        level = _friction_level(self, q, v)
+    def load_torque(self, q: float, v: float, acceleration: float) -> float:
+        """The torque `gain*u` that this motion takes. At v = 0 it holds no friction."""
+        smooth = self.inertia * acceleration + self.conservative(q)
+        return smooth if v == 0.0 else smooth + math.copysign(self._level(q, v, v, None, smooth), v)
+
+    def _level(
+        self, q: float, v: float, side: float, torque: float | None, smooth: float | None = None
+    ) -> float:
+        """Without a `torque`, the motor supplies `smooth` and this friction too."""
+        own = 0.0
         for term in self.custom_friction:
-            level += max(0.0, float(term(q, v)))
+            own += max(0.0, float(term(q, v)))
+        if not self.gear_loss_share:
+            return own + _friction_level(self, q, v)
+        held = self.conservative(q)
+        if torque is not None:
+            return own + _friction_level(self, q, v, torque, held)
+        smooth, sign = held if smooth is None else smooth, math.copysign(1.0, side)
+        # The secant rule. After a cautious first step it rises to the root, and is exact past the kink.
+        level, before, missed = 0.0, -1.0, math.inf
+        for _ in range(12):
+            miss = own + _friction_level(self, q, v, smooth + sign * level, held) - level
+            if abs(miss) <= 1e-12 * level or miss == missed:
+                break
+            step = miss / 2 if missed == math.inf else miss * (level - before) / (missed - miss)
+            level, before, missed = level + step, level, miss
         return level
 
 

@@ -6,63 +6,21 @@ import os
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Protocol
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from identification.errors import IdentificationError
 from identification.model.custom import slope
+from identification.model.findings import AngleScale, Score, Scored, Source, Trial
 from identification.model.formulas import formulas_of
+from identification.model.grading import MEANING, Grade, shortcomings
 from identification.model.mechanics import Dynamics, Mechanics
 from identification.model.pchd import PchdFit
 from identification.model.saving import FORMAT, VERSION, write_json
 from identification.model.structure import Structure, name_of
 from identification.signals.record import Array, Record
-
-# A prediction whose error exceeds this share of the motion explains less than 3/4 of its variance.
-WORST_RELATIVE_ERROR = 0.5
-
-
-@dataclass(frozen=True)
-class Source:
-    """A record that the model was fitted to."""
-
-    name: str
-    sha256: str | None
-    samples: int
-    duration: float
-    excluded: tuple[tuple[float, float], ...] = ()
-    """Stretches (from, to), in the record's time, that the torque does not explain."""
-
-
-@dataclass(frozen=True)
-class Trial:
-    """What cross-validation said about one term."""
-
-    term: str
-    error_ratio: float
-    """Held-out error with the term, over that without it."""
-    kept: bool
-
-
-@dataclass(frozen=True)
-class Score:
-    """The figures of a validation."""
-
-    rms: float
-    relative_error: float
-    horizon: float | None
-    records: tuple[str, ...]
-
-    @property
-    def passed(self) -> bool:
-        return self.relative_error <= WORST_RELATIVE_ERROR
-
-
-class Scored(Protocol):
-    @property
-    def score(self) -> Score: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +44,12 @@ class Model:
     doubts: tuple[str, ...] = ()
     """Warnings that make it untrusted."""
     validation: Score | None = None
+    fit_error: float | None = None
+    """Typical RMS error in the fit's own short windows, as a share of the typical distance."""
+    angle_scale: AngleScale | None = None
+    """None where it was not examined: without gravity, or in a file of version 1."""
+    simulated: bool = False
+    """Whether any of its records came from the simulator."""
 
     @property
     def energy(self) -> str:
@@ -146,6 +110,19 @@ class Model:
         """False if the model validates badly or the data did not determine it."""
         return not self.doubts and (self.validation is None or self.validation.passed)
 
+    @property
+    def grade(self) -> Grade:
+        return "untrusted" if not self.trusted else "rough" if self._shortcomings() else "good"
+
+    @property
+    def grade_text(self) -> str:
+        """What the grade means for a stroke, and why a rough model is rough."""
+        reasons = f" The model is rough because {', and '.join(self._shortcomings())}."
+        return MEANING[self.grade] + (reasons if self.grade == "rough" else "")
+
+    def _shortcomings(self) -> list[str]:
+        return list(shortcomings(self.parameters, self.intervals, self.fit_error, self.validation))
+
     def with_validation(self, validation: Scored) -> "Model":
         """A copy that carries these validation figures."""
         return replace(self, validation=validation.score)
@@ -178,7 +155,8 @@ class Model:
     def formulas(self) -> dict[str, str]:
         """`potential`, `conservative` and `friction_level` as expressions in q, v and the parameters.
 
-        They use + - * / ** and sin, cos, exp, abs. The friction torque is sign(v)·friction_level.
+        They use + - * / ** and sin, cos, exp, abs. The friction torque is sign(v)·friction_level. With
+        the term `gear_loss`, that also has `drive`: the motor's torque times the gear ratio.
         """
         if self.structure.custom:
             raise IdentificationError(
@@ -219,10 +197,13 @@ class Model:
             "version": VERSION,
             "method": self.method,
             "trusted": self.trusted,
+            "grade": self.grade,
+            "simulated": self.simulated,
             "energy": parts[0],
             "terms": parts[1:],
             "gear_ratio": self.gear_ratio,
             "parameters": self.parameters,
+            "known": self.structure.known,
             "units": self.units,
             "intervals": self.intervals,
             "J": self.J.tolist(),
@@ -235,6 +216,8 @@ class Model:
             "remarks": self.remarks,
             "doubts": self.doubts,
             "validation": self.validation and asdict(self.validation),
+            "fit_error": self.fit_error,
+            "angle_scale": self.angle_scale and asdict(self.angle_scale),
         }
         return dict(json.loads(json.dumps(content, allow_nan=False)))
 

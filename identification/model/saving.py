@@ -9,7 +9,7 @@ from pathlib import Path
 from identification.errors import IdentificationError
 
 FORMAT = "golfrig-model"
-VERSION = 1
+VERSION = 2
 
 
 def write_json(content: object, path: Path) -> Path:

@@ -57,12 +57,12 @@ class Windows:
             self._torques[delay] = torques
         return self._torques[delay]
 
-    def simulate(self, dynamics: Dynamics, starts: Array | None = None) -> Array:
-        """Encoder position and speed, of shape (2, samples)."""
-        starts = self.starts if starts is None else starts
-        return self._integrator(
-            dynamics, self.bounds, starts, self.steps, self.torques(dynamics.mechanics.delay)
-        )
+    def simulate(self, models: Sequence[Dynamics], starts: Array | None = None) -> Array:
+        """Encoder positions (models, samples), from first states (windows, 2) or (models, windows, 2)."""
+        starts = np.broadcast_to(self.starts if starts is None else starts, (len(models), *self.starts.shape))
+        delays, rows = np.unique([model.mechanics.delay for model in models], return_inverse=True)
+        torques = np.array([self.torques(delay) for delay in delays])
+        return np.asarray(self._integrator(models, self.bounds, starts, self.steps, torques, rows, 1)[0])
 
     def sums(self, values: Array) -> Array:
         """Sum over each window, along the last axis."""
@@ -92,7 +92,7 @@ def free_run(
     steps = np.diff(record.time, prepend=record.time[0] - step)
     end = record.time - dynamics.mechanics.delay
     torques = Impulse(record, starts_at_rest=velocity == 0).mean(end - steps, end)
-    start = np.array([[position, velocity]], dtype=np.float64)
+    start = np.array([[[position, velocity]]], dtype=np.float64)
     low, high = coverage.get("position", (-1.0, 1.0))
     radius = max(abs(low - position), abs(high - position))
     speed = 2 * max(abs(velocity), *np.abs(coverage.get("velocity", (1.0,))))
@@ -100,7 +100,9 @@ def free_run(
     # The tables of a user's functions grow until they hold the whole motion.
     for _ in range(12):
         integrator = Integrator(position - radius, 2 * radius, speed, step)
-        q, v = integrator(dynamics, np.array([0, len(steps)]), start, steps, torques)
+        q, v = integrator(
+            [dynamics], np.array([0, len(steps)]), start, steps, torques[None], np.array([0]), 2
+        )[:, 0]
         farthest, fastest = np.abs(q - position).max(), np.abs(v).max()
         if not tabulated or (farthest <= radius and fastest <= speed):
             break

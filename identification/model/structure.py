@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from identification.errors import IdentificationError
 from identification.model.custom import Energy, Term, evaluated, slope
-from identification.model.formulas import functions
-from identification.model.mechanics import Mechanics
+from identification.model.formulas import functions, source
+from identification.model.mechanics import Dynamics, Mechanics
 from identification.model.terms import GRAVITY, PARAMETERS, TERMS, BuiltInTerm, Parameter
 from identification.signals.record import Array
 from identification.signals.scales import Scales
@@ -18,16 +18,16 @@ from identification.signals.scales import Scales
 EnergyLike: TypeAlias = str | Energy | Callable[..., Any]
 TermLike: TypeAlias = str | Term | Callable[..., Any]
 Values: TypeAlias = dict[str, float]
-_, _conservative, _ = functions(np)
+_, _conservative, _ = functions(np, source(skip_absent=True))
 
 
 def as_energy(energy: EnergyLike) -> str | Energy:
-    if isinstance(energy, Energy) or (isinstance(energy, str) and energy in ("pendulum", "mass")):
+    if isinstance(energy, Energy) or (isinstance(energy, str) and energy in ("pendulum", "rotor", "mass")):
         return energy
     if callable(energy):
         return Energy(energy)
     raise IdentificationError(
-        f"Unknown energy {energy!r}. Use 'pendulum', 'mass', or a function like "
+        f"Unknown energy {energy!r}. Use 'pendulum', 'rotor', 'mass', or a function like "
         "`def spring(q, stiffness=1.0)`."
     )
 
@@ -58,6 +58,8 @@ def guesses_of(term: str | Term, scales: Scales) -> list[Values]:
 class Structure:
     energy: str | Energy
     terms: tuple[str | Term, ...] = ("viscous", "coulomb")
+    known: tuple[str, ...] = ()
+    """Parameters that were given, and that the fit leaves alone."""
 
     def __post_init__(self) -> None:
         for names in (self.names, [name_of(term) for term in self.terms]):
@@ -69,6 +71,11 @@ class Structure:
 
     def admits(self, term: str | Term) -> bool:
         return self.energy == "pendulum" or not (isinstance(term, str) and TERMS[term].needs_gravity)
+
+    def has_room_for(self, term: str) -> bool:
+        """Whether the built-in term can be added. A user's own part may have taken its names."""
+        taken = term in map(name_of, self.terms) or not set(self.names).isdisjoint(parameters_of(term))
+        return self.admits(term) and not taken
 
     def plus(self, term: str | Term) -> "Structure":
         return replace(self, terms=(*self.terms, term))
@@ -82,7 +89,11 @@ class Structure:
             return tuple(self.energy.guesses)
         return tuple(GRAVITY.parameters) if self.energy == "pendulum" else ()
 
-    @property
+    @cached_property
+    def free(self) -> list[str]:
+        return [name for name in self.names if name not in self.known]
+
+    @cached_property
     def names(self) -> list[str]:
         """Of all parameters."""
         return ["inertia", *self.potential_names, *(n for term in self.terms for n in parameters_of(term))]
@@ -107,18 +118,24 @@ class Structure:
         return PARAMETERS[name]
 
     def mechanics(self, values: Mapping[str, float], gain: float) -> Mechanics:
-        fields: dict[str, Any] = {name: float(values[name]) for name in self.names if name in PARAMETERS}
+        fields: dict[str, Any] = {"inertia": float(values["inertia"])}
+        fields |= {name: float(values[name]) for part in self.built_in for name in part.parameters}
         if isinstance(self.energy, Energy):
             potential = self.energy.bound(values)
             fields |= {"custom_potential": potential, "custom_conservative": partial(slope, potential)}
         friction = tuple(term.bound(values) for term in self.terms if isinstance(term, Term))
         return Mechanics(gain=float(gain), custom_friction=friction, **fields)
 
+    def dynamics(self, values: Mapping[str, float], gain: float) -> Dynamics:
+        return Dynamics(self.mechanics(values, gain))
+
     def conservative(self, values: Mapping[str, float], q: Array) -> Array:
         """Gradient of the energy's own potential, without cogging and torque offset."""
         if isinstance(self.energy, Energy):
             return evaluated(partial(slope, self.energy.bound(values)), q)
-        gravity: dict[str, Any] = {n: values[n] for n in ("gravity_torque", "zero_offset") if n in values}
+        gravity: dict[str, Any] = {
+            n: values[n] for n in ("gravity_torque", "zero_offset", "angle_scale") if n in values
+        }
         return np.broadcast_to(_conservative(Mechanics(inertia=1.0, **gravity), q), q.shape)
 
     def gradient(self, values: Mapping[str, float], states: Array) -> Array:

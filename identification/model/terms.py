@@ -1,6 +1,7 @@
 """The built-in parts of a model, each declared once. Everything else takes them from here.
 
-Formulas use q, v, the parameters, + - * / ** and sin, cos, exp, abs.
+Formulas use q, v, the parameters, + - * / ** and sin, cos, exp, abs. Those of friction may also use
+`drive`, the motor's torque referred to the load, and `held`, which is dU/dq.
 """
 
 import math
@@ -38,6 +39,9 @@ class BuiltInTerm:
     amounts: int = 1
     """The term vanishes if so many of its first parameters are zero."""
     needs_gravity: bool = False
+    selectable: bool = True
+    usual: tuple[float, float] | None = None
+    """Of a term that most rigs have: the amounts for which weaker evidence will do."""
 
 
 def _torque(lower: float = -math.inf) -> Parameter:
@@ -48,8 +52,8 @@ INERTIA = Parameter("kg·m²", "kg", lambda s: s.inertia / 2, 0.0, search=lambda
 GRAVITY = BuiltInTerm(
     "energy",
     {"gravity_torque": Parameter("N·m", "N", lambda s: s.torque / min(s.position, 1.0))},
-    formula="gravity_torque*(1 - cos(q - zero_offset))",
-    gradient="gravity_torque*sin(q - zero_offset)",
+    formula="gravity_torque*(1 - cos(angle_scale*(q - zero_offset)))/angle_scale**2",
+    gradient="gravity_torque*sin(angle_scale*(q - zero_offset))/angle_scale",
 )
 TERMS = {
     "viscous": BuiltInTerm(
@@ -70,6 +74,30 @@ TERMS = {
         lambda s: [(1e-3 * s.torque / s.velocity**2,)],
         "drag*v**2",
     ),
+    "root": BuiltInTerm(
+        "friction",
+        {
+            "root_friction": Parameter(
+                "N·m/(rad/s)^0.5", "N/(m/s)^0.5", lambda s: s.torque / s.velocity**0.5, 0.0
+            )
+        },
+        lambda s: [(1e-3 * s.torque / s.velocity**0.5,)],
+        "root_friction*abs(v)**0.5",
+    ),
+    "gear_loss": BuiltInTerm(
+        "friction",
+        # From 1 on, more torque would only hold the load faster.
+        {"gear_loss_share": Parameter("1", "1", lambda s: 0.2, 0.0, 0.9)},
+        lambda s: [(0.005,)],
+        "gear_loss_share*abs(drive + gear_load_weight*held)",
+        usual=(0.005, 0.1),
+    ),
+    "backdrive": BuiltInTerm(
+        "friction",
+        {"gear_load_weight": Parameter("1", "1", lambda s: 0.5, 0.0, absent=1.0)},
+        lambda s: [(0.99,)],
+        needs_gravity=True,
+    ),
     "load": BuiltInTerm(
         "dry factor",
         {
@@ -77,7 +105,7 @@ TERMS = {
             "load_centrifugal": Parameter("s²/rad²", "s²/m²", lambda s: s.time**2, 0.0),
         },
         lambda s: [(0.1, 0.0), (0.1, 0.5 * s.time**2)],
-        "(1 - load_share + load_share*abs(cos(q - zero_offset) + load_centrifugal*v**2))",
+        "(1 - load_share + load_share*abs(cos(angle_scale*(q - zero_offset)) + load_centrifugal*v**2))",
         needs_gravity=True,
     ),
     "stribeck": BuiltInTerm(
@@ -109,6 +137,13 @@ TERMS = {
         lambda s: [(1e-3,)],
         needs_gravity=True,
     ),
+    "angle_scale": BuiltInTerm(
+        "energy",
+        {"angle_scale": Parameter("1", "1", lambda s: 1 / s.span, 1e-4, absent=1.0)},
+        lambda s: [(1.0,)],
+        needs_gravity=True,
+        selectable=False,
+    ),
     "cogging": BuiltInTerm(
         "energy",
         {
@@ -123,7 +158,7 @@ TERMS = {
     ),
     "delay": BuiltInTerm(
         "drive",
-        {"delay": Parameter("s", "s", lambda s: s.time / 10, search=lambda s: (-s.time / 10, s.time / 2))},
+        {"delay": Parameter("s", "s", lambda s: s.time / 10, search=lambda s: (-s.time / 4, s.time / 2))},
         lambda s: [(s.time / 500,)],
     ),
     "compliance": BuiltInTerm(

@@ -61,7 +61,9 @@ def as_records(records: Record | Iterable[Record], gear_ratio: float | None = No
 
 def motions_of(record: Record) -> list[Motion]:
     """Each stretch is smoothed on its own."""
-    kept = np.flatnonzero(~np.isnan(record.position))
+    begins, ends = np.sort(np.reshape(record.unreliable, (-1, 2)), axis=0).T
+    passed = begins.searchsorted(record.time, "right")
+    kept = np.flatnonzero(~np.isnan(record.position) & (passed == ends.searchsorted(record.time)))
     motions = []
     if len(kept) >= FEWEST_SAMPLES:
         kept = kept[~_glitches(record.position[kept])]
@@ -69,17 +71,29 @@ def motions_of(record: Record) -> list[Motion]:
         period = float(np.median(steps))
         if period < 1e-7:
             raise IdentificationError(f"{record.name}: samples are {period:g} s apart. Give time in seconds.")
-        for piece in np.split(kept, 1 + np.flatnonzero(steps > max(LONGEST_GAP, 10 * period))):
+        broken = (steps > max(LONGEST_GAP, 10 * period)) | (np.diff(passed[kept]) > 0)
+        for piece in np.split(kept, 1 + np.flatnonzero(broken)):
             if len(piece) >= FEWEST_SAMPLES:
                 motions.append(
                     _smoothed(record, record.time[piece], record.position[piece], record.torque[piece])
                 )
     if not motions:
+        outside = " outside its unreliable stretches" if record.unreliable else ""
         raise IdentificationError(
-            f"{record.name} is too short: it has no {FEWEST_SAMPLES} positions in a row. "
+            f"{record.name} is too short: it has no {FEWEST_SAMPLES} positions in a row{outside}. "
             "Record for some seconds, or leave it out."
         )
     return motions
+
+
+def moving(records: Sequence[Record], motions: Sequence[Motion]) -> list[Motion]:
+    if moved := [motion for motion in motions if motion.moved]:
+        return moved
+    raise IdentificationError(
+        f"The club never moved in {', '.join(record.name for record in records)}. Raise the amplitude "
+        "until it overcomes the dry friction, and check that the motor is enabled and that the "
+        "position column is the right one."
+    )
 
 
 def common_time_scale(motions: Sequence[Motion]) -> float:

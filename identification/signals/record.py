@@ -32,6 +32,9 @@ class Record:
     sha256: str | None = None
     torque_limit: float | None = None
     torque_is_measured: bool = False
+    simulated: bool = False
+    unreliable: tuple[tuple[float, float], ...] = ()
+    """Stretches (from, to) in which the torque is not what acted. Nothing is fitted or predicted there."""
 
     def __post_init__(self) -> None:
         for column in ("time", "position", "torque"):
@@ -47,6 +50,8 @@ class Record:
                 f"{self.name}: time does not increase after {self.time[backwards[0]]:g} s. "
                 "Sort the samples and drop repeated timestamps."
             )
+        if not all(np.shape(span) == (2,) and span[0] <= span[1] for span in self.unreliable):
+            raise IdentificationError(f"{self.name}: give the unreliable stretches as pairs (from, to).")
         if not 1 / LARGEST_VALUE < self.gear_ratio < LARGEST_VALUE:
             raise IdentificationError(
                 f"{self.name}: the gear ratio is {self.gear_ratio}. Give motor turns per load turn, above 0."

@@ -7,7 +7,9 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
+from rig.cli import shell
 from rig.cli.bench_options import BenchOptions
+from rig.cli.model_text import grade_line
 from rig.cli.modelling import OwnEnergyOption, OwnTermsOption, model_with_own_parts
 
 Result = TypeVar("Result")
@@ -35,6 +37,7 @@ class Job(BenchOptions):
     ) -> Result:
         """Load the model, open the bench, ask about `action`, and call the workflow."""
         model = model_with_own_parts(self.model, self.energy, self.terms)
+        shell.messages.print(grade_line(model))
         if self.force:
             action += " FORCED: model and gains are unchecked, and there is no rehearsal."
         with self.opened(limits=limits) as bench:

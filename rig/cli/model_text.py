@@ -13,9 +13,11 @@ if TYPE_CHECKING:
 
 def model_lines(model: "Model") -> Iterator[RenderableType]:
     duration = sum(source.duration for source in model.sources)
-    yield Text(f"Method {model.method}, energy {model.energy}, from {duration:.1f} s of data", style="bold")
+    data = "simulated data" if model.simulated else "data"
+    yield Text(f"Method {model.method}, energy {model.energy}, from {duration:.1f} s of {data}", style="bold")
     units = {name: "" if unit == "1" else unit for name, unit in model.units.items()}
     intervals = {name: f"{low:.5g} to {high:.5g}" for name, (low, high) in model.intervals.items()}
+    intervals |= dict.fromkeys(model.structure.known, "known")
     yield _table(
         ("parameter", "value", "unit", "95 % interval" if intervals else ""),
         (
@@ -42,7 +44,7 @@ def validation_lines(validation: "Validation", unit: str) -> Iterator[Renderable
     kind = "free run" if validation.horizon is None else f"restarted every {validation.horizon:g} s"
     yield Text(
         f"Validation ({kind}): RMS {_error(validation.rms, unit)}, {100 * validation.relative_error:.3g} % "
-        f"of the motion: {'passed' if validation.passed else 'failed'}",
+        f"of the motion{'' if validation.passed else ': failed'}",
         style="bold",
     )
     if len(validation.records) > 1:
@@ -54,6 +56,11 @@ def validation_lines(validation: "Validation", unit: str) -> Iterator[Renderable
 def comparison_lines(comparison: Mapping[str, "Validation"], unit: str) -> Iterator[RenderableType]:
     if comparison:
         yield _table(("model", "RMS"), ((name, _error(v.rms, unit)) for name, v in comparison.items()))
+
+
+def grade_line(model: "Model") -> Text:
+    colour = {"good": "green", "rough": "yellow", "untrusted": "red"}[model.grade]
+    return Text.assemble((f"The model's grade: {model.grade}. ", f"bold {colour}"), model.grade_text)
 
 
 def warning_lines(warnings: Iterable[str]) -> Iterator[RenderableType]:

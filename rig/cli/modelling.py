@@ -10,7 +10,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 import identification
 from rig.cli import shell
-from rig.cli.model_text import comparison_lines, model_lines, validation_lines, warning_lines
+from rig.cli.model_text import comparison_lines, grade_line, model_lines, validation_lines, warning_lines
 from rig.cli.reading import Reading, RunsArgument, read_records, with_reading_options
 from rig.errors import InputError
 from rig.system.user_code import named
@@ -36,10 +36,20 @@ def identify(
     runs: RunsArgument,
     out: Annotated[Path, typer.Option(metavar="MODEL.json", help="The model file.")] = Path("model.json"),
     method: Annotated[str, typer.Option(metavar="refined|paper")] = "refined",
-    energy: Annotated[str, typer.Option(metavar="pendulum|mass|MODULE:OBJECT")] = "pendulum",
+    energy: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|pendulum|rotor|mass|MODULE:OBJECT",
+            help="auto: a pendulum, or a rotor without gravity.",
+        ),
+    ] = "auto",
     prior: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="A known parameter of the energy; repeatable."),
+        typer.Option(metavar="NAME=VALUE", help="What you expect of a parameter, to be checked; repeatable."),
+    ] = None,
+    known: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="Hold a parameter fixed, as a free swing needs; repeatable."),
     ] = None,
     term: Annotated[
         list[str] | None,
@@ -69,7 +79,8 @@ def identify(
         raise InputError("--validate-start and --validate-stop need runs to cut. Give --validate RUN.")
     if horizon is not None and not (held_out or compare):
         raise InputError("--horizon applies to a validation. Give --validate RUN or --compare.")
-    known: dict[str, Any] = {"energy": named(energy), "prior": shell.numbers(prior, "--prior") or None}
+    fixed = shell.numbers(known, "--known")
+    given: dict[str, Any] = {"energy": named(energy), "prior": shell.numbers(prior, "--prior") or None}
     terms = None
     if term or not select:
         terms = [named(name) for name in term or () if name != "auto"] + (["auto"] if select else [])
@@ -84,7 +95,9 @@ def identify(
 
     validation, comparison = None, {}
     with _progress() as progress:
-        model = identification.identify(train, method=method, terms=terms, progress=progress, **known)
+        model = identification.identify(
+            train, method=method, terms=terms, known=fixed, progress=progress, **given
+        )
         if test:
             progress("validating", 1.0)
             validation = identification.validate(model, test, horizon=horizon)
@@ -92,7 +105,7 @@ def identify(
         model.save(out)
         if compare:
             progress("comparing", 1.0)
-            comparison = identification.compare(train, test or train, model=model, horizon=horizon, **known)
+            comparison = identification.compare(train, test or train, model=model, horizon=horizon, **given)
 
     warnings = model.warnings
     if compare and not test:
@@ -101,6 +114,8 @@ def identify(
     result = {
         "model": out,
         **{key: stored[key] for key in _REPORTED},
+        **{key: stored[key] for key in ("simulated", "known", "angle_scale")},
+        **_grade(model),
         "energy": model.energy,
         "terms": model.terms,
         "validation": validation and _figures(validation),
@@ -116,8 +131,8 @@ def identify(
         *(validation_lines(validation, model.position_unit) if validation else ()),
         *comparison_lines(comparison, model.position_unit),
         *warning_lines(warnings),
-        f"Wrote {out}"
-        + ("" if model.trusted else ", marked as untrusted: controllers refuse it unless forced"),
+        grade_line(model),
+        f"Wrote {out}",
     )
 
 
@@ -152,11 +167,18 @@ def validate(
         judged.save(model_file)
     elif model.trusted and not validation.passed:
         warnings.append(f"{model_file} is unchanged. With --save, controllers will refuse it.")
+    elif judged.grade != model.grade:
+        warnings.append(
+            f"{model_file} is unchanged, and graded {model.grade}. --save stores this validation."
+        )
     shell.finish(
         as_json,
-        {**_figures(validation), "unit": model.position_unit, "warnings": warnings, "notes": notes},
+        _figures(validation)
+        | _grade(judged)
+        | {"unit": model.position_unit, "warnings": warnings, "notes": notes},
         *validation_lines(validation, model.position_unit),
         *warning_lines(warnings),
+        grade_line(judged),
     )
 
 
@@ -192,6 +214,10 @@ def _without(train: list["Record"], test: list["Record"]) -> list["Record"]:
             "--validate leaves no run to fit. Give another, or split it with --stop and --validate-start."
         )
     return kept
+
+
+def _grade(model: "Model") -> dict[str, Any]:
+    return {"grade": model.grade, "grade_text": model.grade_text}
 
 
 def _figures(validation: "Validation") -> dict[str, Any]:

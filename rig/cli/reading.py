@@ -81,4 +81,4 @@ def read_records(runs: Sequence[Path], reading: Reading, energy: str, notes: lis
         notes.append(note)
         shell.messages.print(note, style="dim")
 
-    return load_records(runs, angle=energy == "pendulum", notify=notify, **reading)
+    return load_records(runs, angle=energy in ("auto", "pendulum", "rotor"), notify=notify, **reading)

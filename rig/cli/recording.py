@@ -10,7 +10,7 @@ from rich.text import Text
 
 from rig.cli import shell
 from rig.cli.bench_options import BenchOption, BenchOptions, with_options
-from rig.cli.model_text import model_lines, warning_lines
+from rig.cli.model_text import grade_line, model_lines, warning_lines
 from rig.errors import InputError
 from rig.system.user_code import named
 
@@ -67,7 +67,7 @@ def session(
     options: BenchOptions,
     plan: Annotated[Path | None, typer.Argument(help="A plan file. Without it: the default plan.")] = None,
     method: Annotated[str, typer.Option(help="paper or refined.")] = "refined",
-    energy: Annotated[str, typer.Option(help="pendulum, mass or MODULE:OBJECT.")] = "pendulum",
+    energy: Annotated[str, typer.Option(help="auto, pendulum, rotor, mass or MODULE:OBJECT.")] = "auto",
     prior: Annotated[list[str] | None, typer.Option(metavar="NAME=VALUE", help="As for identify.")] = None,
 ) -> None:
     """Record a plan's runs, identifying as they complete.
@@ -94,8 +94,7 @@ def session_lines(result: "Session") -> list[RenderableType]:
     lines = list(model_lines(model))
     if result.rms is not None:
         lines.append(f"Free-running error on a separate run: {result.rms * 1e3:.2f} mrad RMS")
-    verdict = "" if model.trusted else " (not trusted)"
-    return [*lines, *warning_lines(model.warnings), f"Model: {result.model_path}{verdict}"]
+    return [*lines, *warning_lines(model.warnings), grade_line(model), f"Model: {result.model_path}"]
 
 
 def runs(

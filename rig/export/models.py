@@ -46,6 +46,7 @@ def _variables(model: Model) -> dict[str, Any]:
         "method": model.method,
         "energy": model.energy,
         "trusted": model.trusted,
+        "grade": model.grade,
         "warnings": _comment(" ".join(model.warnings)),
         "gear_ratio": float(model.gear_ratio),
         "parameters": {name: float(value) for name, value in model.parameters.items()},
@@ -61,10 +62,9 @@ def _variables(model: Model) -> dict[str, Any]:
 
 
 def _function(model: Model, name: str) -> str:
+    words = {name: f"p.{name}" for name in model.parameters} | {"drive": "(p.gear_ratio*u)"}
     formulas = {
-        key: re.sub(
-            r"\w+", lambda word: f"p.{word[0]}" if word[0] in model.parameters else word[0], text
-        ).replace("**", "^")
+        key: re.sub(r"\w+", lambda word: words.get(word[0], word[0]), text).replace("**", "^")
         for key, text in model.formulas().items()
     }
     values = {"gear_ratio": model.gear_ratio, "delay": 0.0} | model.parameters
@@ -77,6 +77,7 @@ def _function(model: Model, name: str) -> str:
         f"%   p = {name}() gives the parameters.",
         "%",
         *(f"% Fitted to: {_comment(source.name)}" for source in model.sources),
+        f"% Grade: {model.grade}. {_comment(model.grade_text)}",
         *(f"% Warning: {_comment(warning)}" for warning in model.warnings),
         "",
         *(f"p.{key} = {float(value)!r};  % {_comment(units[key])}" for key, value in values.items()),

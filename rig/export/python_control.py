@@ -28,9 +28,11 @@ def control_system(model: Model) -> Any:
 
     def refined(t: float, x: Matrix, u: Matrix, params: object) -> Matrix:
         q, v = map(float, x)
-        net = load_torque(u) - m.conservative(q)
-        friction = m.friction(q, v) if v else math.copysign(m.breakaway(q, net), net)
-        if abs(net) <= m.breakaway(q, net):
+        drive = load_torque(u)
+        net = drive - m.conservative(q)
+        at_rest = m.breakaway(q, net, drive)
+        friction = m.friction(q, v, drive) if v else math.copysign(at_rest, net)
+        if abs(net) <= at_rest:
             stopping = net + m.inertia * v / STICKING_TIME
             friction = min(stopping, friction) if v > 0 else max(stopping, friction) if v < 0 else net
         return np.array([v, (net - friction) / m.inertia])

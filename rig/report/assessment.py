@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from identification import IdentificationError, Model, Record, Validation, compare, validate
-from identification.fitting.identify import check_options
-from identification.model.model import Source
+from identification.fitting.options import check_options
+from identification.model.findings import Source
 from rig.errors import InputError
 from rig.report.inputs import Entry
 
@@ -37,8 +37,17 @@ class Assessment:
         return any(entry in self.fitted for entry in self.judges)
 
     @property
+    def graded(self) -> Model:
+        """The model with the worse of its own validation and this one. Training data can only lower it."""
+        here, own = self.validation, self.model.validation
+        if here is None or (own and own.relative_error >= here.relative_error):
+            return self.model
+        judged = self.model.with_validation(here)
+        return self.model if self.on_training_data and judged.grade == "good" else judged
+
+    @property
     def trusted(self) -> bool:
-        return self.model.trusted and (self.validation is None or self.validation.passed)
+        return self.graded.trusted
 
 
 def assessed(

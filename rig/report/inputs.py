@@ -85,7 +85,11 @@ def gathered(
     folders = [Path(source) for source in sources if not isinstance(source, Run) and Path(source).is_dir()]
     inputs.model, inputs.model_path = _chosen(model, load_model, "golfrig-model", folders, inputs, note)
     inputs.tuning, inputs.gains_path = _chosen(gains, load_tuning, GAINS_FORMAT, folders, inputs, note)
-    options = {"angle": inputs.model is None or inputs.model.energy == "pendulum", "notify": note, **reading}
+    options = {
+        "angle": inputs.model is None or inputs.model.energy in ("pendulum", "rotor"),
+        "notify": note,
+        **reading,
+    }
 
     files: dict[Path, tuple[Path, bool]] = {}
     for source in sources:

@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from identification import IdentificationError, Model, Validation, energy_balance, friction_curve
-from identification.model.model import WORST_RELATIVE_ERROR
+from identification.model.findings import WORST_RELATIVE_ERROR
+from identification.model.grading import GOOD_VALIDATION
 from rig.report import model_figures
 from rig.report.assessment import Assessment, records_of
 from rig.report.drawing import Array, Units
@@ -41,7 +42,8 @@ def validation_section(assessment: Assessment) -> Blocks:
             f"The model predicts the {units.coordinate} from the {units.effort} alone, "
             f"{manner(validation.horizon)}. Its error is {amount(validation.rms, units.position)} RMS, or "
             f"{percent(validation.relative_error)} of the motion. "
-            f"The limit for passing is {percent(WORST_RELATIVE_ERROR)}. {assessment.why_restarted}",
+            f"A good model stays within {percent(GOOD_VALIDATION)}, and beyond "
+            f"{percent(WORST_RELATIVE_ERROR)} it is untrusted. {assessment.why_restarted}",
         )
         yield from _training_notice(assessment)
     if stored := model.validation:
@@ -116,6 +118,7 @@ def parameters_section(model: Model) -> Blocks:
         + ("" if model.intervals else " This method gives no intervals."),
     )
     intervals = {name: f"{number(a, 5)} to {number(b, 5)}" for name, (a, b) in model.intervals.items()}
+    intervals |= dict.fromkeys(model.structure.known, "known")
     rows = (
         (
             name,

@@ -52,14 +52,17 @@ def verdict(inputs: Inputs, assessment: Assessment | None) -> Verdict:
         )
     if not model.trusted:
         return Verdict("Do not trust this model.", f"Controllers refuse it. {reason}", "bad", warnings)
+    if validation and not validation.passed:
+        return Verdict("The model fails its validation.", reason, "bad", warnings)
+    reason += f" {assessment.graded.grade_text}"
     if validation is None:
         return Verdict("The model is not validated here.", reason, "warn", warnings)
-    if not validation.passed:
-        return Verdict("The model fails its validation.", reason, "bad", warnings)
     if assessment.on_training_data:
         return Verdict("The model is tested on training data only.", reason, "warn", warnings)
     if not all(result.passed for result in assessment.judges.values()):
         return Verdict("The model passes overall, but fails on some runs.", reason, "warn", warnings)
+    if assessment.graded.grade == "rough":
+        return Verdict("The model is rough.", reason, "warn", warnings)
     return Verdict("The model passes its validation.", reason, "good", warnings)
 
 
@@ -94,6 +97,9 @@ def _disturbed_share(assessment: Assessment) -> float:
 
 
 def _key_figures(inputs: Inputs, assessment: Assessment | None) -> Iterator[tuple[str, str, str]]:
+    if assessment:
+        origin = "from simulated data" if assessment.model.simulated else "of good, rough or untrusted"
+        yield "Model's grade", assessment.graded.grade, origin
     if assessment and (validation := assessment.validation):
         data = "on training data" if assessment.on_training_data else "on separate data"
         yield "Prediction error", amount(validation.rms, assessment.model.position_unit), f"RMS, {data}"

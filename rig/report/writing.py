@@ -41,6 +41,7 @@ class Report:
     trusted: bool | None
     """None without a model."""
     warnings: tuple[str, ...]
+    grade: str | None = None
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -56,6 +57,7 @@ class Report:
             "rms": self.rms,
             "on_training_data": self.on_training_data,
             "trusted": self.trusted,
+            "grade": self.grade,
             "warnings": list(self.warnings),
         }
 
@@ -111,6 +113,7 @@ def write_report(
         assessment is not None and assessment.on_training_data,
         assessment.trusted if assessment else None,
         judged.warnings,
+        assessment.graded.grade if assessment else None,
     )
 
 

@@ -40,6 +40,7 @@ class Session:
             "parameters": dict(model.parameters),
             "rms": self.rms,
             "trusted": model.trusted,
+            "grade": model.grade,
             "warnings": list(model.warnings),
         }
 
@@ -58,13 +59,11 @@ def session(
     plan: Plan | None = None,
     *,
     method: str = "refined",
-    energy: Any = "pendulum",
+    energy: Any = "auto",
     prior: Mapping[str, float] | None = None,
 ) -> Session:
     """Record a plan, identifying as its runs complete, and save the model beside the runs."""
-    from identification.fitting.identify import (
-        check_options,  # loads scipy and numba, which `excite` does without
-    )
+    from identification.fitting.options import check_options
 
     plan = plan or default_plan(bench.config)
     for planned in plan.runs:

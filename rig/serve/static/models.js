@@ -4,9 +4,11 @@ import { get } from "./link.js";
 import { request } from "./outcome.js";
 import { showState, status } from "./status.js";
 
-function verdict({ validation, trusted }) {
-  if (!trusted) return element("span", "tag bad", "not trusted");
-  return validation ? element("span", "tag good", "validated") : element("span", "tag warn", "not validated");
+const TONES = { good: "good", rough: "warn", untrusted: "bad" };
+
+function verdict({ validation, grade }) {
+  const unproven = grade === "good" && !validation;
+  return element("span", `tag ${unproven ? "warn" : TONES[grade]}`, unproven ? "good, not validated" : grade);
 }
 
 function validationText({ rms, relative_error, records }) {
@@ -39,7 +41,8 @@ function card(model, index) {
     "article",
     "",
     element("div", "heading", element("h3", "", `${model.file} `, verdict(model)), action),
-    element("p", "quiet", `Method: ${model.method}. From ${model.runs.map(stem).join(", ")}.`),
+    element("p", "quiet", `Method: ${model.method}. From ${model.simulated ? "simulated runs: " : ""}${model.runs.map(stem).join(", ")}.`),
+    element("p", "", model.grade_text),
     model.validation && element("p", "", validationText(model.validation)),
     ...model.warnings.map((warning) => element("p", "warning", warning)),
     details,

@@ -19,7 +19,9 @@ FIXTURE = Path(__file__).with_name("model_v1.json")
 
 def test_a_version_1_file_still_loads_and_predicts():
     model = load_model(FIXTURE)
-    assert model.to_dict() == json.loads(FIXTURE.read_text(encoding="utf-8"))
+    assert (
+        json.loads(FIXTURE.read_text(encoding="utf-8")) | {"version": 2}
+    ).items() <= model.to_dict().items()
     position, _ = model.simulate(np.arange(20_000) / 1000, np.full(20_000, 0.25))
     assert abs(2.4175 * math.sin(position[-1]) - 1.0) < 0.19
 
@@ -48,7 +50,7 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(fitted, tmp_path, mo
     ("place", "value", "message"),
     [
         (["format"], "other", "not a model"),
-        (["version"], 2, "Upgrade"),
+        (["version"], 99, "Upgrade"),
         (["parameters", "viscous"], -0.1, "not passive"),
         (["parameters", "load_share"], 1.5, "not passive"),
         (["parameters", "inertia"], 0, "not passive"),
@@ -85,13 +87,24 @@ def test_formulas_mechanics_and_energy_agree_for_every_term():
     model = replace(load_model(FIXTURE), structure=Structure("pendulum", tuple(TERMS)), parameters=values)
     mechanics = model.mechanics()
     for q, v in [(0.3, 0.2), (2.5, -1.5), (-1.0, 4.0)]:
-        names = values | {"q": q, "v": v, "sin": math.sin, "cos": math.cos, "exp": math.exp}
+        names = values | {"q": q, "v": v, "drive": 0.7, "sin": math.sin, "cos": math.cos, "exp": math.exp}
         found = {name: eval(formula, names) for name, formula in model.formulas().items()}
-        expected = (mechanics.potential(q), mechanics.conservative(q), mechanics.friction(q, v) * np.sign(v))
+        expected = (mechanics.potential(q), mechanics.conservative(q), abs(mechanics.friction(q, v, 0.7)))
         assert tuple(found.values()) == pytest.approx(expected)
         slope = (mechanics.potential(q + 1e-6) - mechanics.potential(q - 1e-6)) / 2e-6
         assert slope == pytest.approx(mechanics.conservative(q))
-        assert mechanics.breakaway(q, v) == pytest.approx(mechanics.friction(q, 1e-12))
+        assert mechanics.breakaway(q, v) == pytest.approx(abs(mechanics.friction(q, v * 1e-20)))
+
+
+@pytest.mark.parametrize("share", [0.0, 0.2, 0.9])
+def test_load_torque_inverts_the_equation_of_motion(share):
+    m = identification.Mechanics(
+        inertia=0.1, gravity_torque=2.0, viscous=0.1, coulomb=0.2, gear_loss_share=share
+    )
+    for q, v, acceleration in np.random.default_rng(0).normal(size=(500, 3)) * [1, 3, 30]:
+        torque = m.load_torque(q, v, acceleration)
+        assert torque - m.conservative(q) - m.friction(q, v, torque) == pytest.approx(0.1 * acceleration)
+        assert m.conservative(q) + m.friction(q, v) == pytest.approx(m.load_torque(q, v, 0.0))
 
 
 def test_mechanics_of_the_papers_model_are_its_second_row(fitted):

@@ -8,7 +8,7 @@ import pytest
 import scipy.io
 
 from identification import IdentificationError, Term, model_from_dict
-from identification.model.model import Source
+from identification.model.findings import Source
 from identification.model.terms import TERMS
 from rig.errors import InputError
 from rig.export import control_system, export_model, linear_system
@@ -18,6 +18,10 @@ TIME = np.arange(2001) / 1000
 EXTRAS = {
     "direction": {"viscous_asymmetry": 0.3},
     "drag": {"drag": 0.01},
+    "root": {"root_friction": 0.01},
+    "gear_loss": {"gear_loss_share": 0.02},
+    "backdrive": {"gear_load_weight": 0.7},
+    "angle_scale": {"angle_scale": 1.2},
     "load": {"load_share": 0.7, "load_centrifugal": 0.05},
     "stribeck": {"stribeck": 0.3, "stribeck_speed": 0.1},
     "torque_offset": {"torque_offset": 0.02},

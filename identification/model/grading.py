@@ -1,0 +1,39 @@
+"""The grade of a model, and what it means for a stroke."""
+
+from collections.abc import Iterator, Mapping
+from typing import Literal, TypeAlias
+
+from identification.model.findings import Score
+
+Grade: TypeAlias = Literal["good", "rough", "untrusted"]
+
+# The most that a good model may have, as shares: of the motion in a validation, of the typical distance in
+# the fit's own windows, and of the value as half an interval.
+GOOD_VALIDATION = 0.05
+GOOD_FIT = 0.005
+GOOD_INTERVAL = 0.05
+
+MEANING: dict[Grade, str] = {
+    "good": "Expect strokes within about 1 % of their speed.",
+    "rough": "Strokes may miss their speed by several per cent.",
+    "untrusted": "A stroke could go anywhere, so controllers refuse the model unless forced.",
+}
+
+
+def shortcomings(
+    values: Mapping[str, float],
+    intervals: Mapping[str, tuple[float, float]],
+    fit_error: float | None,
+    validation: Score | None,
+) -> Iterator[str]:
+    """What keeps a trusted model from being good."""
+    if validation and validation.relative_error > GOOD_VALIDATION:
+        yield f"its validation error is {100 * validation.relative_error:.2g} % of the motion"
+    if fit_error is None and validation is None:
+        yield "nothing shows how well it predicts until it is validated"
+    if fit_error is not None and fit_error > GOOD_FIT:
+        yield "it follows its own data only loosely"
+    for name in ("inertia", "gravity_torque"):
+        low, high = intervals.get(name, (0.0, 0.0))
+        if high - low > 2 * GOOD_INTERVAL * abs(values.get(name, 0.0)):
+            yield f"{name} may lie anywhere from {low:.3g} to {high:.3g}"
