@@ -1,15 +1,14 @@
 """Reading TOML files into checked settings, with errors that a person can act on."""
 
 import difflib
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from rig.config.toml_text import parse_toml
 from rig.errors import InputError
-from rig.system.text import decode
 
 _LARGEST = 1 << 20
 
@@ -35,12 +34,9 @@ def read_toml(path: Path, kind: str, newest: int) -> dict[str, Any]:
     if len(data) > _LARGEST:
         raise InputError(f"{path} is too large to be a {kind} file.")
     try:
-        content = tomllib.loads(decode(data))
-    except (InputError, ValueError) as error:
-        raise InputError(
-            f"{path} is not a valid TOML {kind} file: {error}. "
-            "Numbers take a decimal point, and text goes in straight quotes."
-        ) from error
+        content = parse_toml(data, path)
+    except InputError as error:
+        raise InputError(f"{path} is not a valid TOML {kind} file: {error}") from error
     version = content.pop("version", 1)
     if type(version) is not int or version < 1:
         raise InputError(f"{path}: 'version' is {version!r}. Write version = {newest}, without quotes.")

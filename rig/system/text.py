@@ -14,7 +14,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = ("cp1252", "cp850", "mac-roman", "cp932", "gbk", "cp949")
+WESTERN_PAGES = ("cp1252", "cp850", "mac-roman")
+_CODE_PAGES = (*WESTERN_PAGES, "cp932", "gbk", "cp949")
+# Beside German's letters and é: French, Spanish, Portuguese, Italian, Catalan, Dutch, Nordic, Icelandic.
+_ALPHABETS = ("àâæçèêëîïôœùûÿ", "áíñóú", "àáâãçêíóôõú", "àèìòù", "àçèíïòóú", "èëïó", "åæø", "áæðíóúýþ")
+_SIGNS = "\u00a0°µ·±×÷²³¼½¾€£§©®™–—…‘’‚“”„«»¡¿ºªØ•‰"
+# Signs amid letters, and capitals after small ones, are another code page's letters.
+_MISPLACED = re.compile(
+    r"[^\W\d_][°±³¼½¾£§©®™‚„¡¿ºª][a-zß-ÿ]|[a-z][À-ÖØ-ÞŒŸ]|[±¼½¾£§©®¡¿ºª«»×÷²³]{2}|\bø[CF]?\b|\dø|[£§©®][À-ÿ]"
+)
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # Ctrl-Z ends a DOS file; zeros fill the last block of a logger that lost power.
 PADDING = "\x00\x1a"
@@ -52,9 +60,15 @@ def _familiar_signs(data: bytes, code_page: str) -> tuple[int, int]:
     return count(("[°]", "(°)")), count("°µ·äöüÄÖÜßéèà")
 
 
-def decode(data: bytes) -> str:
+def is_western(text: str) -> bool:
+    """Whether `text` looks like one Western language, and not like a misread code page."""
+    letters = {sign.lower() for sign in text if not sign.isascii() and sign not in _SIGNS} - set("äöüßé")
+    return any(letters <= set(alphabet) for alphabet in _ALPHABETS) and not _MISPLACED.search(text)
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
     """`data` as text with "\\n" line ends and no byte-order mark. Raises InputError if it is not text."""
-    text = data.decode(encoding_of(data), errors="replace").rstrip(PADDING)
+    text = data.decode(encoding or encoding_of(data), errors="replace").rstrip(PADDING)
     start = text[:65536]
     # Random bytes are one in twelve control characters; a serial log may hold a stray one.
     if len(_CONTROL.findall(start)) > len(start) / 25:

@@ -30,9 +30,66 @@ def test_files_saved_by_windows_editors_load(tmp_path, encoding):
         assert load(tmp_path / name) == load(FIXTURES / name)
 
 
+def bench_named(name, encoding, folder):
+    (folder / "bench.toml").write_bytes(BENCH.replace("Prüfstand", name).encode(encoding))
+    return rig.load_bench(folder / "bench.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Стенд", "cp1251"),
+        ("Стенд", "koi8-r"),
+        ("Стенд 2", "cp866"),
+        ("Łódź", "cp1250"),
+        ("Wahadło", "cp1250"),
+        ("Měření", "cp1250"),
+        ("Δοκιμή", "cp1253"),
+        ("Ölçüm düzeneği", "cp1254"),
+        ("試験台", "cp932"),
+        ("试验台", "gbk"),
+        ("시험대", "cp949"),
+        ("Schläger", "mac-roman"),
+    ],
+)
+def test_text_in_an_unknown_code_page_is_refused_but_a_comment_is_not(name, encoding, tmp_path):
+    with pytest.raises(rig.InputError, match=r"line 2 is not in UTF-8.*Save the file as UTF-8"):
+        bench_named(name, encoding, tmp_path)
+    assert bench_named(f'B" # "{name}', encoding, tmp_path).name == "B"
+    assert bench_named(name, "utf-8", tmp_path).name == name
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "warns"),
+    [
+        ("Größe 3 – Café, 20 °C", "cp1252", False),
+        ("Pièce à côté", "cp1252", True),
+        ("Prøvestand", "cp1252", True),
+        ("Prüfstand", "cp850", True),
+        ("Prüfstand", "mac-roman", True),
+    ],
+)
+def test_western_text_is_read_with_a_warning_if_it_could_be_another(name, encoding, warns, tmp_path, caplog):
+    assert bench_named(name, encoding, tmp_path).name == name
+    assert ("save it as UTF-8" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "\u3000", " \u200b"])
+def test_odd_spaces_are_spaces_except_in_text(space, tmp_path):
+    (tmp_path / "plan.toml").write_text(
+        PLAN.replace(" ", space).replace("\n", f"{space}\n"), encoding="utf-8"
+    )
+    first, second = rig.load_plan(tmp_path / "plan.toml").runs
+    assert first.note == f"Schläger{space}2"
+    assert second == rig.load_plan(FIXTURES / "plan-v1.toml").runs[1]
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
+        ("921600", "921\u00a0600", "U+00A0 NO-BREAK SPACE"),
+        ("= -1", "=\u00a0−1", "U+2212 MINUS SIGN"),
+        ('"odrive-serial"', "“odrive-serial”", "U+201C LEFT DOUBLE QUOTATION MARK"),
         ("torque =", "torqe =", "Unknown key 'limits.torqe'. Did you mean 'torque'?"),
         ("[limits]", "[limit]", "Did you mean 'limits'?"),
         ("baudrate", "baud_rate", "Did you mean 'baudrate'?"),
