@@ -19,7 +19,7 @@ from rig.cli import (
     shell,
     simulating,
 )
-from rig.errors import BenchError, RigError, RunAbortedError
+from rig.errors import BenchError, QuestionError, RigError, RunAbortedError
 from rig.safety.state import STOP_MESSAGES
 from rig.system import signals
 
@@ -105,6 +105,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             shell.fail(as_json, "aborted", signalled.args[0], STOP_MESSAGES[signalled.args[0]])
     except RunAbortedError as error:
         shell.fail(as_json, error.run.status, error.cause, str(error))
+    except QuestionError as error:
+        shell.fail(as_json, "error", "bad_input", error.with_command(["golfrig", *arguments]))
+        return error.exit_status
     except RigError as error:
         shell.fail(
             as_json, "error", error.cause if isinstance(error, BenchError) else "bad_input", str(error)

@@ -12,11 +12,11 @@ from typing import TypeAlias
 import numpy as np
 
 from identification import IdentificationError, Record
-from rig.errors import InputError
-from rig.records.formats.detection import SUFFIXES
+from rig.errors import InputError, QuestionError
+from rig.records.formats.detection import measurement_files
 from rig.records.log_signals import read_signals
 from rig.records.options import Options, flag
-from rig.records.repair import MIN_SAMPLES, check_continuous
+from rig.records.repair import MIN_SAMPLES
 from rig.records.table import Notify, check_bytes
 from rig.runs.folder import list_runs
 from rig.runs.run import Run, is_run, load_run
@@ -47,11 +47,14 @@ def load_records(
     date_order: str | None = None,
     sheet: str | None = None,
     measured_torque: bool = False,
+    speed: str | None = None,
+    speed_unit: str | None = None,
+    torque_constant: float | None = None,
 ) -> list[Record]:
     """One record for each run, each run in a folder, and each foreign file, cut to `start`…`stop` seconds.
 
     `notify` gets a line for every choice and repair: columns, units, rows and runs left out. Pass
-    `angle=False` unless the energy is a pendulum's; a position without a unit is then taken as it is.
+    `angle=False` unless the axis is rotary; a position is then an angle only if the file says so.
     The other keywords are the command line's options; see docs/importing.md. Raises InputError.
     """
     options = Options(
@@ -70,6 +73,9 @@ def load_records(
         date_order=date_order,
         sheet=sheet,
         measured_torque=measured_torque,
+        speed=speed,
+        speed_unit=speed_unit,
+        torque_constant=torque_constant,
     )
     window = (-math.inf if start is None else start, math.inf if stop is None else stop)
     if not window[0] < window[1]:
@@ -89,6 +95,8 @@ def load_records(
                 record = _cut(_run_record(source, options, include_aborted, note), *window)
             else:
                 record = _foreign_record(source, options, window, include_aborted, angle, note)
+        except QuestionError as error:
+            raise QuestionError(f"{path}: {error.question}", error.options) from error
         except (InputError, IdentificationError) as error:
             cause = str(error).removeprefix(f"{path.name}: ")
             raise InputError(cause if cause.startswith(str(path)) else f"{path}: {cause}") from error
@@ -96,7 +104,7 @@ def load_records(
             raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from error
         if records.setdefault(record.sha256, record) is not record:
             note(f"left out, because it is the same as {records[record.sha256].name}")
-        for text in notes:
+        for text in dict.fromkeys(notes):
             say(f"{path.name}: {text}")
     return list(records.values())
 
@@ -115,11 +123,10 @@ def _expanded(source: Source, include_aborted: bool, notify: Notify) -> Iterator
 def _folder(folder: Path, include_aborted: bool, notify: Notify) -> list[Run] | list[Path]:
     runs = list_runs(folder)
     if not runs:
-        # Beside runs, such files would be their exports. "~$" marks Excel's lock files.
-        files = [p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] not in ".~"]
-        if not files:
+        # Beside runs, such files would be their exports.
+        if not (files := measurement_files(folder)):
             raise InputError(f"{folder} holds no runs and no measurement files. Check the path.")
-        return sorted(files)
+        return files
     usable = []
     for run in runs:
         if run.status != "completed" and not include_aborted:
@@ -186,8 +193,8 @@ def _foreign_record(
         options.measured_torque,
     )
     record = _cut(whole, *window)
-    if signals.is_angle and not signals.facts:
-        check_continuous(record.time, record.position)
+    if signals.check:
+        signals.check(record.time, record.position)
     return record
 
 

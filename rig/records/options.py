@@ -26,26 +26,31 @@ class Options:
     date_order: str | None = None
     sheet: str | None = None
     measured_torque: bool = False
+    speed: str | None = None
+    speed_unit: str | None = None
+    torque_constant: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("position_scale", "torque_scale"):
             value = getattr(self, name)
             if value is not None and not (math.isfinite(value) and value != 0):
                 raise InputError(f"{flag(name)} must be a finite number other than 0, not {value}.")
-        for name in ("gear_ratio", "rate", "wrap"):
+        for name in ("gear_ratio", "rate", "wrap", "torque_constant"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{flag(name)} must be a positive number, not {value}.")
-        for role, units in UNITS.items():
+        for role, *others in (("time",), ("position",), ("speed",), ("torque", "current")):
             text = getattr(self, f"{role}_unit")
-            if text is not None and find_unit(role, text) is None:
-                known = ", ".join(unit.symbol for unit in units)
+            if text is not None and not any(find_unit(quantity, text) for quantity in (role, *others)):
+                known = ", ".join(unit.symbol for quantity in (role, *others) for unit in UNITS[quantity])
                 raise InputError(f"--{role}-unit {text!r} is not known. Use one of: {known}.")
         for name, choices in (("decimal", ("point", "comma")), ("date_order", ("dmy", "mdy"))):
             if getattr(self, name) not in (None, *choices):
                 raise InputError(f"{flag(name)} must be {' or '.join(choices)}, not {getattr(self, name)!r}.")
         if self.time is not None and self.rate is not None:
             raise InputError("--time and --rate both say when the samples were taken. Give only one.")
+        if self.position is not None and self.speed is not None:
+            raise InputError("--position and --speed both say how the load moved. Give only one.")
 
 
 def flag(name: str) -> str:

@@ -8,26 +8,13 @@ from rig.errors import InputError
 from rig.records.table import Floats, Notify
 
 MIN_SAMPLES = 10
-# Without a unit, steps outside this range (11 Hz to 50 kHz) are more likely ms, counts or days.
-_USUAL_STEP = (1.9e-5, 0.09)
-_FASTEST_SWING = 40.0  # rad/s
-_LARGEST_TORQUE = 100.0  # N·m
 
 
-def _typical_step(time: Floats) -> float:
+def typical_step(time: Floats) -> float:
     """The median of the positive steps, from a sample of them; NaN if there is none."""
     steps = np.diff(time)
     steps = steps[steps > 0]
     return float(np.median(steps[:: len(steps) // 10_000 + 1])) if len(steps) else math.nan
-
-
-def check_seconds(name: str, time: Floats) -> None:
-    step = _typical_step(time[np.isfinite(time)])
-    if step < _USUAL_STEP[0] or step > _USUAL_STEP[1]:
-        raise InputError(
-            f"column {name!r} has no unit and rises by {step:.4g} a sample, which does not look like "
-            "seconds. Give --time-unit (s, ms, µs, …), or the sample rate with --rate HZ."
-        )
 
 
 def on_one_time_axis(
@@ -58,7 +45,7 @@ def on_one_time_axis(
             f"it holds only {len(time) - missing} complete samples. If the file was cut short, copy it again."
         )
     steps = np.diff(time)
-    if gaps := np.count_nonzero(steps > 10 * _typical_step(time)):
+    if gaps := np.count_nonzero(steps > 10 * typical_step(time)):
         notify(f"gaps in time: {gaps}, the longest {steps.max():.4g} s")
     return time, position, torque
 
@@ -77,7 +64,7 @@ def _held(time: Floats, torque_time: Floats, torque: Floats) -> Floats:
     known = np.isfinite(torque) & np.isfinite(torque_time)
     torque_time, torque = torque_time[known], torque[known]
     _check_order(torque_time)
-    step = _typical_step(torque_time)
+    step = typical_step(torque_time)
     if math.isnan(step):
         return np.full(len(time), np.nan)
     # Two clocks that tick together may differ in their last digits.
@@ -119,57 +106,10 @@ def unwrapped(position: Floats, period: float | None, notify: Notify) -> Floats:
     return position
 
 
-def check_newton_metres(name: str, torque: Floats) -> None:
-    if np.count_nonzero(np.abs(torque) > _LARGEST_TORQUE) > 2:
-        raise InputError(
-            f"column {name!r} has no unit and reaches {np.abs(torque).max():.4g}, which looks like mN·m or "
-            "counts. Give --torque-unit mNm or Nm, or --torque-scale; for a force, give --energy mass."
-        )
-
-
-def check_radians(name: str, time: Floats, position: Floats) -> None:
-    """Refuse numbers that, as radians, would mean spinning fast or swinging to and fro by whole turns."""
-    known = np.isfinite(position)
-    time, position = time[known], position[known]
-    low, high = position.min(), position.max()
-    steps = np.abs(np.diff(position))
-    if 0.95 < high - low <= 1 and steps.max() > 0.95:
-        raise InputError(f"column {name!r} has no unit and wraps at 1, like turns. Give --position-unit rev.")
-    if high - low <= 1.05 * math.tau:
-        return
-    stride = max(1, min(round(0.02 / _typical_step(time)), len(time) // MIN_SAMPLES))
-    coarse = steps[steps > 0].min() > 0.08
-    time, position = time[::stride], position[::stride]
-    fast = np.count_nonzero(np.abs(np.diff(position) / np.diff(time)) > _FASTEST_SWING) > 2
-    if fast or coarse or _long_swings(position, 1.5 * math.tau) >= 4:
-        raise InputError(
-            f"column {name!r} has no unit, and its values ({low:.4g} to {high:.4g}) look like degrees or "
-            "counts. Give --position-unit deg or rad, or --position-scale."
-        )
-
-
-def _long_swings(position: Floats, length: float) -> int:
-    """How many times the position travels `length` or more, each time against the direction before."""
-    count, direction = 0, 0
-    low = high = position[0]
-    for value in position.tolist():
-        low, high = min(low, value), max(high, value)
-        if direction <= 0 and value - low >= length:
-            count, direction, high = count + 1, 1, value
-        elif direction >= 0 and high - value >= length:
-            count, direction, low = count + 1, -1, value
-    return count
-
-
-def check_continuous(time: Floats, position: Floats) -> None:
-    """Refuse an angle that leaps by half a turn or more between neighbouring samples."""
-    leaps = np.flatnonzero(np.abs(np.diff(position)) > math.pi)
-    if len(leaps):
-        leaps = leaps[time[leaps + 1] - time[leaps] < 3 * _typical_step(time)]
-    if len(leaps):
-        at = leaps[0]
-        raise InputError(
-            f"the position leaps from {position[at]:.5g} to {position[at + 1]:.5g} rad at {time[at]:.6g} s. "
-            "If it wraps, give its period with --wrap; if not, check --position-unit, or leave the place out "
-            "with --start or --stop."
-        )
+def integrated(time: Floats, speed: Floats) -> Floats:
+    """The position from 0 on, by the trapezoidal rule. It is missing where the speed is."""
+    known = np.isfinite(speed)
+    time, speed = time[known], speed[known]
+    position = np.full(len(known), np.nan)
+    position[known] = np.cumsum(np.append(0.0, np.diff(time) * (speed[1:] + speed[:-1]) / 2))
+    return position

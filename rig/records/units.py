@@ -1,4 +1,4 @@
-"""The units of time, position and torque, as people spell them."""
+"""The units of time, position, speed, torque and current, as people spell them."""
 
 import math
 import re
@@ -20,6 +20,7 @@ UNITS = {
         Unit("ms", 1e-3, "s", "msec millis millisecond milliseconds millisekunden"),
         Unit("µs", 1e-6, "s", "us usec micros microsecond microseconds mikrosekunden"),
         Unit("ns", 1e-9, "s", "nsec nanos nanosecond nanoseconds"),
+        Unit("100 ns", 1e-7, "s"),
         Unit("min", 60.0, "s", "minute minutes minuten"),
         Unit("h", 3600.0, "s", "hour hours"),
         Unit("d", 86400.0, "s", "day days"),
@@ -34,6 +35,20 @@ UNITS = {
         Unit("mm", 1e-3, "m"),
         Unit("µm", 1e-6, "m", "um"),
     ),
+    # `si` is that of the position which the speed is integrated to.
+    "speed": (
+        Unit("rad/s", 1.0, "rad", "rads radps radpers radsec rad/sec radians/s radians/sec rads^1 rads1"),
+        Unit("mrad/s", 1e-3, "rad"),
+        Unit(
+            "deg/s", math.pi / 180, "rad", "°/s degs dps degps degpers deg/sec degrees/s degrees/sec grad/s"
+        ),
+        Unit("rev/s", math.tau, "rad", "rps revs rev/sec turn/s turns/s u/s"),
+        Unit("rpm", math.tau / 60, "rad", "rev/min r/min u/min 1/min upm min^1 min1 min−1"),
+        Unit("m/s", 1.0, "m", "mps m/sec"),
+        Unit("cm/s", 1e-2, "m"),
+        Unit("mm/s", 1e-3, "m", "mms mm/sec"),
+    ),
+    "current": (Unit("A", 1.0, "A", "amp amps ampere amperes"), Unit("mA", 1e-3, "A", "milliamps")),
     "torque": (
         Unit("N·m", 1.0, "N·m", "newtonmeter newtonmeters newtonmetre newtonmetres"),
         Unit("mN·m", 1e-3, "N·m", "nmm"),
@@ -44,7 +59,7 @@ UNITS = {
     ),
 }
 # Recognised as units, so that they are never taken for SI, but only the user knows their scale.
-_UNSCALED = ("v", "mv", "a", "ma", "%", "counts", "count", "cnt", "ticks", "steps", "inc", "ink", "lsb")
+_UNSCALED = ("v", "mv", "%", "counts", "count", "cnt", "ticks", "steps", "inc", "ink", "lsb")
 
 
 def _plain(text: str) -> str:

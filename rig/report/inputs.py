@@ -12,7 +12,7 @@ from identification import IdentificationError, Model, Record, load_model
 from rig.config.gains import FORMAT as GAINS_FORMAT
 from rig.config.gains import Tuning, load_tuning
 from rig.errors import InputError
-from rig.records.formats.detection import SUFFIXES
+from rig.records.formats.detection import measurement_files
 from rig.records.loading import Source, load_records
 from rig.records.table import SIMULATED_NOTE, Notify
 from rig.runs.folder import list_runs
@@ -121,7 +121,7 @@ def _content(folder: Path, inputs: Inputs) -> list[Path]:
     inputs.unreadable += map(str, damaged)
     if runs or damaged:
         return [run.path for run in runs]
-    return sorted(p for p in folder.iterdir() if p.suffix.lower() in SUFFIXES and p.name[0] not in ".~")
+    return measurement_files(folder)
 
 
 def _entry(path: Path, named: bool, options: Mapping[str, Any], note: Notify) -> Entry:

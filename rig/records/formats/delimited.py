@@ -48,6 +48,8 @@ def read_text(data: bytes, options: Options, notify: Notify) -> Table:
     if encoding_of(data[:_HEAD_BYTES]).startswith(("utf-16", "utf-32")):
         data = decode(data).encode()
     data = data.rstrip(PADDING.encode())
+    if end := re.search(rb"\n\s*EOF\W*$", data[-256:]):
+        data = data[: len(data) - len(end[0]) + 1]
     if b"\r\r\n" in data[:_HEAD_BYTES]:
         data = data.replace(b"\r\r\n", b"\n")
     head = data[:_HEAD_BYTES].splitlines(keepends=True)[:HEAD_ROWS]
@@ -89,10 +91,12 @@ def _split(line: str, delimiter: str) -> list[str]:
         return []
 
 
-def _characters_in_values(lines: Sequence[str], delimiter: str) -> int:
+def _characters_in_values(lines: Sequence[str], delimiter: str) -> float:
     filled = [line for line in lines if any(map(str.isdigit, line[:200]))]
     rows = ([cell for cell in _split(line, delimiter) if is_value(cell)] for line in filled[-60:])
-    return sum(len(cell) for row in rows if len(row) >= 2 for cell in row)
+    count = sum(len(cell) for row in rows if len(row) >= 2 for cell in row)
+    # Spaces split at tabs too, and would win by the number in a name such as "joint 1".
+    return 0.9 * count if delimiter == " " else count
 
 
 def _end_of_whole_rows(data: bytes, delimiter: str, layout: Layout, chosen: Sequence[Column]) -> int:
@@ -102,6 +106,8 @@ def _end_of_whole_rows(data: bytes, delimiter: str, layout: Layout, chosen: Sequ
     cut = len(data) - len(tail) + len(tail.rstrip(b"\r\n")) - len(last)
     row, *others = (_split(line.decode("latin-1").rstrip("\r\n"), delimiter) for line in (last, *before))
     width = len(layout.columns)
+    if len(row) in layout.early_ends and row[-1] and tail.endswith((b"\n", b"\r")):
+        return len(data)
     if len(row) < width or last.count(b'"') % 2:
         return cut if any(map(is_value, row)) or last.count(b'"') % 2 else len(data)
     if tail.endswith((b"\n", b"\r", b'"')) or all(column.key < width - 1 for column in chosen):
@@ -195,6 +201,9 @@ def _read_cells(
         text = re.sub(
             rf"(?m)^((?:[^{delimiter}\n]*[{delimiter}]){{{width - 1}}}[^{delimiter}\n]*).*", r"\1", text
         )
+    for count in layout.early_ends:
+        cells = rf"(?m)^(?:[^{delimiter}\n]*[{delimiter}]){{{count - 1}}}[^{delimiter}\n]*[0-9]$"
+        text = re.sub(cells, r"\g<0>" + delimiter * (width - count), text)
     skipped: list[int] = []
     faults: list[str] = []
 

@@ -8,13 +8,14 @@ from pathlib import Path
 from rig.errors import InputError
 from rig.records.formats.arrays import read_npy, read_npz, read_parquet
 from rig.records.formats.delimited import read_text_file
+from rig.records.formats.json_logs import is_json, own_kind, read_json
 from rig.records.formats.loggers import open_mdf, open_tdms
 from rig.records.formats.workbook import read_workbook
 from rig.records.options import Options
 from rig.records.table import Notify, Table, check_bytes
 from rig.system.text import BinaryDataError
 
-SUFFIXES = (
+_SUFFIXES = (
     ".csv",
     ".tsv",
     ".lvm",
@@ -27,10 +28,13 @@ SUFFIXES = (
     ".parquet",
     ".mf4",
     ".tdms",
+    ".jsonl",
+    ".ndjson",
 )
-_READABLE = "Give a run, or a table as CSV, xlsx, .mat, .npz, Parquet, MDF or TDMS."
+_READABLE = "Give a run, or a table as CSV, JSON, xlsx, .mat, .npz, Parquet, MDF or TDMS."
 _KINDS = {
-    (b"MATLAB 7.3", b"\x89HDF"): "HDF5",
+    # The first releases that wrote version 7.3 called it 7.0.
+    (b"MATLAB 7.", b"\x89HDF"): "HDF5",
     (b"MATLAB 5.0",): "MATLAB",
     (b"PK\x03\x04", b"PK\x05\x06"): "zip",
     (b"\xd0\xcf\x11\xe0",): "Excel",
@@ -49,9 +53,17 @@ _WRONG_KINDS = {
     (b"\x1f\x8b", b"7z\xbc\xaf", b"\xfd7zXZ", b"BZh9"): "compressed, and must be unpacked first",
     (b"\x89PNG", b"\xff\xd8\xff", b"GIF8"): "a picture",
     (b"%PDF",): "a PDF document",
-    (b"{\n", b"{\r", b'{"', b"[{"): "JSON, like a model file",
     (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"): "HTML or XML",
 }
+
+
+def measurement_files(folder: Path) -> list[Path]:
+    """JSON files count only where there are no others, beside which they would be settings or results."""
+    # "~$" marks Excel's lock files.
+    files = sorted(path for path in folder.iterdir() if path.name[0] not in ".~")
+    return [path for path in files if path.suffix.lower() in _SUFFIXES] or [
+        path for path in files if path.suffix.lower() == ".json" and path.is_file() and not own_kind(path)
+    ]
 
 
 @contextmanager
@@ -59,7 +71,7 @@ def open_table(path: Path, options: Options, notify: Notify) -> Iterator[Table]:
     """The file's table. Whatever a library raises while it is open becomes an InputError."""
     check_bytes(path.stat().st_size)
     with path.open("rb") as file:
-        start = file.read(16)
+        start = file.read(1024)
     if not start:
         raise InputError("the file is empty. Export or copy it again.")
     for marks, description in _WRONG_KINDS.items():
@@ -68,7 +80,11 @@ def open_table(path: Path, options: Options, notify: Notify) -> Iterator[Table]:
     if path.suffix.lower() == ".mat" and start.startswith(b"# Created by Oct"):
         raise InputError("it is in Octave's own text format. Save it again with: save -v7")
     kind = next((kind for marks, kind in _KINDS.items() if start.startswith(marks)), "text")
-    if kind == "text" and path.suffix.lower() == ".mat" and b"\0" in start[:4]:
+    if start[512:].startswith(b"\x89HDF"):
+        kind = "HDF5"
+    elif kind == "text" and is_json(start):
+        kind = "JSON"
+    elif kind == "text" and path.suffix.lower() == ".mat" and b"\0" in start[:4]:
         kind = "MATLAB"  # version 4, which dSPACE and Dymola write, has no mark
     try:
         with _open(kind, path, options, notify) as table:
@@ -94,6 +110,8 @@ def _open(kind: str, path: Path, options: Options, notify: Notify) -> AbstractCo
             from rig.records.formats.matlab import open_hdf5, read_mat
 
             return open_hdf5(path) if kind == "HDF5" else nullcontext(read_mat(path))
+        case "JSON":
+            return nullcontext(read_json(path, options, notify))
         case "MDF":
             return open_mdf(path)
         case "TDMS":

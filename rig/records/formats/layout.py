@@ -7,17 +7,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rig.errors import InputError
-from rig.records.column_names import is_usual
+from rig.records.column_names import is_usual, split_unit
 from rig.records.formats.cells import is_missing, is_value
+from rig.records.formats.headers import Row, adds_to, scope_header, stacked_names, with_own_clocks
 from rig.records.table import FACTS, Column
 from rig.records.units import is_blank, is_unit
 
-Row = Sequence[str]
 HEAD_ROWS = 500
 COMMENT = r"(?:#(?![A-Z/0]+[!?]?(?:[,;\t]|$))|%|//|```)"  # but not a spreadsheet's #N/A
 _COMMENT_MARK = re.compile(rf"^{COMMENT}+\s*")
 _UNITS_TITLE = re.compile(r"(?i)^(y_unit_label|units?|einheit(en)?):?$")
-_REMARKS = ("", "comment", "comments", "note", "notes", "kommentar", "bemerkung")
 
 
 class NoTableError(InputError):
@@ -30,13 +29,16 @@ class NoTableError(InputError):
 
 @dataclass(frozen=True)
 class Layout:
-    """Each column's key is its index. With `remarks`, rows may go on past the last column."""
+    """Each column's key is its index."""
 
     columns: list[Column]
     first_row: int
     facts: dict[str, str]
     title: str
     remarks: bool
+    """Rows may go on past the last column."""
+    early_ends: frozenset[int] = frozenset()
+    """Rows may stop after this many cells, because a remark or a slower channel has no more to say."""
 
 
 class _Body(NamedTuple):
@@ -49,6 +51,9 @@ class _Body(NamedTuple):
 
 
 def find_layout(rows: Sequence[Row]) -> Layout:
+    if scope := scope_header(rows):
+        starts = frozenset(column.key for column in scope.columns[1:] if column.clock is None)
+        return Layout(scope.columns, scope.first_row, {}, "", remarks=False, early_ends=starts)
     body = _find_body(rows)
     width = len(body.sample[0])
     words = [
@@ -70,9 +75,12 @@ def find_layout(rows: Sequence[Row]) -> Layout:
         key=lambda n: (min(sum(map(is_usual, labels[n])), 3), len(labels[n]) == width, words[n], n),
         default=-1,
     )
+    stack = _header_rows(header, {n: row for n, row in labels.items() if n not in unit_rows})
+    if len(stack) > 1:
+        labels[header] = stacked_names([labels[n] for n in stack])
     # Right below the header, one known unit is enough.
-    if header >= 0 and len(below := labels.get(header + 1, [])) == width and any(map(is_unit, below)):
-        unit_rows.append(header + 1)
+    if header >= 0 and len(below := labels.get(stack[-1] + 1, [])) == width and any(map(is_unit, below)):
+        unit_rows.append(stack[-1] + 1)
     names = _aligned(labels[header], body.sample) if header >= 0 else []
     if names is None and any(map(is_usual, labels[header])):
         raise InputError(
@@ -90,13 +98,29 @@ def find_layout(rows: Sequence[Row]) -> Layout:
     ]
 
     # Below a header every number is data, so that a faulty first row is reported and not skipped.
-    top = max([header, *unit_rows])
+    top = max([*stack, *unit_rows])
     first = next(n for n in range(top + 1, len(rows)) if body.values[n]) if top >= 0 else clean[0]
     if not names and [cell for cell in rows[first] if cell] in (_counting(width), _counting(width - 1)):
         first += 1  # pandas heads unnamed columns with 0, 1, 2
     facts = {key: row[1] for row in rows[:first] if len(row) > 1 and (key := row[0].lstrip("# ")) in FACTS}
-    title = "\n".join(" ".join(row) for n, row in enumerate(rows[:first]) if n not in (header, *unit_rows))
-    return Layout(columns, first, facts, title, remarks=len(names or []) > width)
+    title = "\n".join(" ".join(row) for n, row in enumerate(rows[:first]) if n not in (*stack, *unit_rows))
+    # A last column of remarks may be left off where there is none.
+    end = max(body.numeric, default=width) + 1
+    early_ends = frozenset([end] if any(_cell(names or [], i) for i in range(end, width)) else [])
+    return Layout(with_own_clocks(columns), first, facts, title, len(names or []) > width, early_ends)
+
+
+def _header_rows(header: int, labels: dict[int, list[str]]) -> list[int]:
+    """The header's row with those around it that complete its names."""
+    stack = [header]
+    for step in (-1, 1):
+        n = header + step
+        while header >= 0 and n in labels and adds_to(labels[header], labels[n]):
+            if step > 0 and any(map(is_unit, labels[n])) and not any(map(is_usual, labels[n])):
+                break
+            stack.append(n)
+            n += step
+    return sorted(stack)
 
 
 def _find_body(rows: Sequence[Row]) -> _Body:
@@ -133,7 +157,15 @@ def _aligned(labels: list[str], sample: Sequence[Row]) -> list[str] | None:
     """`labels` with one for each column, or None if it is not certain which belongs to which."""
     width = len(sample[0])
     if len(labels) >= width:
-        return labels if all(label.casefold() in _REMARKS for label in labels[width:]) else None
+        if len(labels) == width + 1 and not labels[0] and labels[-1] and is_usual(labels[-1]):
+            return labels[1:]
+        # If a signal's name is left over, the missing column could be any.
+        spare = labels[width:]
+        return (
+            None
+            if any(is_usual(cell) or is_unit(cell) or is_unit(split_unit(cell)[1]) for cell in spare)
+            else labels
+        )
     if not any(is_value(cell) for row in sample for cell in row[len(labels) :]):
         return labels
     # R leaves the column of row numbers without a name.

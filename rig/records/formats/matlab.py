@@ -84,8 +84,10 @@ def _node(item: Any, parents: tuple[Any, ...]) -> Any:
         }
         fields = {name: _node(member, parents) for name, member in members.items()}
         # MATLAB stores an array of structs as one list of references for each field.
-        if fields and all(
-            isinstance(fields[n], list) and "MATLAB_class" not in members[n].attrs for n in fields
+        if (
+            len(parents) > 1
+            and len({len(field) for field in fields.values() if isinstance(field, list)}) == 1
+            and all(isinstance(fields[n], list) and "MATLAB_class" not in members[n].attrs for n in fields)
         ):
             return [dict(zip(fields, values, strict=True)) for values in zip(*fields.values(), strict=True)]
         units = {name: _attribute(member, "unit", "units") for name, member in members.items()}
@@ -96,8 +98,8 @@ def _node(item: Any, parents: tuple[Any, ...]) -> Any:
         return None
     if item.size <= 4096:
         if h5py.check_ref_dtype(item.dtype):
-            return [_node(item.file[reference], parents) for reference in item[()].flat]
-        if _attribute(item, "MATLAB_class") == "char":
+            return _referenced(item, parents)
+        if _is_text(item):
             return item[()].astype("<u2").tobytes().decode("utf-16-le", "replace")
     if item.dtype.kind not in "fiu":
         return None
@@ -111,6 +113,27 @@ def _node(item: Any, parents: tuple[Any, ...]) -> Any:
     return Stored(item.shape, load)
 
 
+def _referenced(item: Any, parents: tuple[Any, ...]) -> Any:
+    """A list, or a cell array if it has rows and columns."""
+    references = np.asarray(item[()])
+    cells = np.empty(references.size, object)
+    for index, reference in enumerate(references.flat):
+        cells[index] = _node(item.file[reference], parents) if reference else None
+    is_grid = references.ndim == 2 and min(references.shape) > 1
+    return cells.reshape(references.shape).T if is_grid else list(cells)
+
+
+def _is_text(item: Any) -> bool:
+    if kind := _attribute(item, "MATLAB_class"):
+        return kind == "char"
+    # Without its class, a name or a unit is a few printable UTF-16 codes.
+    return (
+        item.dtype == np.uint16 and item.size <= 64 and all(32 <= code < 0x400 for code in np.ravel(item[()]))
+    )
+
+
 def _attribute(item: Any, *names: str) -> str:
     value = next((item.attrs[name] for name in names if name in item.attrs), "")
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -21,7 +21,7 @@ class Stored(NamedTuple):
 
 
 def table_of_variables(variables: Mapping[str, Any], hint: str = "") -> Table:
-    """`variables` holds dicts (structs), lists (struct arrays), text, numbers and arrays."""
+    """`variables` holds dicts (structs), lists (struct arrays), text, numbers, arrays and cell arrays."""
     columns = list(_columns("", variables, None))
     if not columns:
         raise InputError(f"it holds no vectors of numbers. Save time, position and torque as vectors. {hint}")
@@ -32,6 +32,8 @@ def table_of_variables(variables: Mapping[str, Any], hint: str = "") -> Table:
 def _columns(path: str, node: Any, clock: Column | None, unit: str = "") -> Iterator[Column]:
     if isinstance(node, np.ndarray) and node.dtype.names:
         node = {name: node[name] for name in node.dtype.names}
+    elif isinstance(node, np.ndarray) and node.dtype == object:
+        node = _cells(node)
     if isinstance(node, dict):
         yield from _struct_columns(path, node, clock)
     elif isinstance(node, list):
@@ -41,6 +43,15 @@ def _columns(path: str, node: Any, clock: Column | None, unit: str = "") -> Iter
         yield from _array_columns(path, Stored(node.shape, lambda: node), clock, unit)
     elif isinstance(node, Stored):
         yield from _array_columns(path, node, clock, unit)
+
+
+def _cells(cells: NDArray[Any]) -> dict[str, Any] | list[Any]:
+    """A cell array's content, by name if its first row or column holds names."""
+    for grid in (cells, cells.T) if cells.ndim == 2 else ():
+        names = grid[0].tolist()
+        if len(grid) == 2 and all(isinstance(name, str) for name in names) and len(set(names)) == len(names):
+            return dict(zip(names, grid[1], strict=True))
+    return list(cells.flatten("F"))
 
 
 def _array_columns(path: str, array: Stored, clock: Column | None, unit: str) -> Iterator[Column]:

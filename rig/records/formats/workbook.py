@@ -83,7 +83,7 @@ def _sheet_table(rows: list[list[Any]], options: Options, notify: Notify) -> Tab
     body = [
         (number, row)
         for number, row in enumerate(rows[layout.first_row :], layout.first_row + 1)
-        if any(cell != "" for cell in row) and not str(row[0]).startswith("# ")
+        if any(cell != "" for cell in row) and not str(row[0]).startswith(("# ", "EOF"))
     ]
     return Table(layout.columns, partial(_read, body, options), layout.facts, layout.title)
 

@@ -2,6 +2,7 @@
 
 import codecs
 import functools
+import json
 from datetime import datetime, timedelta
 
 import h5py
@@ -13,6 +14,7 @@ import pytest
 import scipy.io
 
 from identification import identify
+from rig.errors import InputError
 from rig.records import load_records
 
 FILES = ("swing_up_a.csv", "swing_up_b.csv")
@@ -160,6 +162,129 @@ text(
 )  # fmt: skip
 
 
+def with_remarks(t, q, u):
+    body = rows(t, q, u, sep="\t")
+    return ["t\tphi\ttau\tevent", *(row if n % 7 == 3 else f"{row}\tok" for n, row in enumerate(body))]
+
+
+def scope(*channels, sep="\t", stamp=lambda t: t * 1e3, end="EOF"):
+    """TwinCAT Scope's export of channels given as name, unit, time and values."""
+
+    def keyed(key, values):
+        return sep.join(cell for value in values for cell in (key, value))
+
+    names, units = [channel[0] for channel in channels], [channel[1] for channel in channels]
+    pairs = [rows(stamp(channel[2]), channel[3], sep=sep) for channel in channels]
+    return [
+        f"Name{sep}YT Scope Project",
+        f"Starttime of export{sep}133511904000000000{sep}Wednesday, 31 January 2024{sep}16:00:00",
+        "",
+        keyed("Name", names),
+        keyed("SymbolComment", ["first line\nsecond line"] * len(names)),
+        keyed("SampleTime[ms]", ["2"] * len(names)),
+        keyed("ScaleFactor", ["1.000000"] * len(names)),
+        keyed("Unit", [f"{unit} (None)" for unit in units]),
+        "",
+        *(sep.join(pair[n] for pair in pairs if n < len(pair)) for n in range(len(pairs[0]))),
+        "",
+        end,
+    ]
+
+
+def scope_log(t, q, u, **layout):
+    channels = ("ActTorque", "mNm", t, u * 1e3), ("ActPos", "°", t, np.degrees(q))
+    return scope(*channels, ("Temperature", "°C", t[::10], q[::10]), **layout)
+
+
+text("spare header cell", lambda *c: ["t\tphi\ttau\tremark", *rows(*c, sep="\t")])
+text("two spare header cells", lambda *c: ["t,phi,tau,operator,state", *rows(*c)])
+text("spare first header cell", lambda *c: [",time,angle,torque", *rows(*c)])
+text("remarks in most rows", with_remarks)
+text("group above", lambda *c: ["time,joint 1,joint 1", ",angle,torque", *rows(*c)])
+text("group above, with tabs", lambda *c: ["t\tjoint 1\tjoint 1", "\tangle\ttorque", *rows(*c, sep="\t")])
+text("group above a free cell", lambda *c: ["Zeit;Achse A;", ";Winkel;Moment", *german(rows(*c))])
+text(
+    "group above units",
+    lambda t, q, u: ["time,arm,arm", "ms,angle (deg),torque", *rows(t * 1e3, np.degrees(q), u)],
+)
+text(
+    "group, name and unit",
+    lambda t, q, u: ["time,arm,arm", ",angle,torque", "ms,deg,Nm", *rows(t * 1e3, np.degrees(q), u)],
+)
+text("kinds below", lambda t, q, u: ["time,angle,,torque", ",desired,measured,", *rows(t, q + 1, q, u)])
+text("kinds above", lambda t, q, u: [",target,actual,", "time,pos,pos,torque", *rows(t, q + 1, q, u)])
+text("pandas levels", lambda *c: [",j1,j1", ",angle,torque", "time,,", *rows(*c)])
+text("setting above", lambda *c: ["Motor,AK80-6,", *plain(*c)])
+text(
+    "two joints",
+    lambda t, q, u: ["time,hip,,knee,", ",angle,torque,angle,torque", *rows(t, u, q, q, u)],
+    position="knee.angle", torque="knee.torque",
+)  # fmt: skip
+text("time for each channel", lambda t, q, u: ["time,angle,time.1,torque", *rows(t, q, t, u)])
+text("Scope", scope_log, end="\r\n", encoding="cp1252")
+text("German Scope", lambda *c: [r.replace(".", ",") for r in scope_log(*c, sep=";", end="")])
+text(
+    "Scope with full stamps",
+    functools.partial(scope_log, stamp=lambda t: 133511904000000000 + np.int64(t * 1e7)),
+    rounding=1e-5,
+)
+text(
+    "Scope with one time column",
+    lambda t, q, u: ["Name,angle,torque", "SampleTime[ms],2,2", "", *rows(t * 1e3, q, u)],
+)
+text("current", lambda t, q, u: ["t,phi,Iq", *rows(t, q, u / 0.08)], torque_constant=0.08)
+text("milliamperes", lambda t, q, u: ["t,phi,I [mA]", *rows(t, q, u / 8e-5)], torque_constant=0.08)
+text("current by scale", lambda t, q, u: ["t,phi,I [mA]", *rows(t, q, u / 8e-5)], torque_scale=8e-5)
+text("current beside torque", lambda t, q, u: ["t,phi,current,torque", *rows(t, q, q, u)])
+
+
+def entries(**columns):
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def as_json(name, make, **layout):
+    """`make` takes lists of the time in s, the angle in degrees and the torque."""
+    text(name, lambda t, q, u: [json.dumps(make(t.tolist(), np.degrees(q).tolist(), u.tolist()))], **layout)
+
+
+as_json("JSON entries", lambda t, q, u: entries(t=t, angle_deg=q, tau=u), encoding="utf-16")
+as_json(
+    "JSON arrays", lambda t, q, u: {"t": t, "phi": q, "phi_unit": "deg", "tau": u, "torque_range": [-2, 2]}
+)
+as_json(
+    "JSON with units elsewhere",
+    lambda t, q, u: {"meta": {"units": {"angle": "deg"}}, "run": {"log": entries(time=t, angle=q, torque=u)}},
+)
+as_json(
+    "JSON nested entries",
+    lambda t, q, u: entries(t=map(str, t), state=entries(angle=entries(value=q, unit=["°"] * len(q))), u=u),
+)
+as_json("JSON rows", lambda *c: [["t", "phi [deg]", "tau"], *zip(*c, strict=True)])
+as_json(
+    "JSON columns and rows",
+    lambda *c: {"columns": ["t", "q", "u"], "units": ["s", "deg", "Nm"], "data": list(zip(*c, strict=True))},
+)
+as_json(
+    "JSON of pandas", lambda *c: {n: dict(enumerate(x)) for n, x in zip(("t", "q_deg", "u"), c, strict=True)}
+)
+as_json(
+    "JSON channels",
+    lambda t, q, u: [
+        {"name": "angle", "unit": "deg", "time": t, "values": q},
+        {"name": "torque", "unit": "Nm", "time": t, "values": u},
+    ],
+)
+text(
+    "JSON lines",
+    lambda t, q, u: [
+        "// logger 2",
+        '{"rig": "B", "units": {"time": "ms"}}',
+        *map(json.dumps, entries(time=t * 1e3, angle=q, torque=u)),
+    ],
+    tail='{"time": 9000, "ang',
+)
+
+
 def save_workbook(path, table):
     book = openpyxl.Workbook(write_only=True)
     book.create_sheet("About").append(["Pendulum test"])
@@ -197,6 +322,23 @@ def mat_matrix(path, t, q, u):
     scipy.io.savemat(path, {"data": np.c_[t, q, u]})
 
 
+def cell_array(*grid):
+    cells = np.empty((len(grid), len(grid[0])), object)
+    for index in np.ndindex(cells.shape):
+        cells[index] = grid[index[0]][index[1]]
+    return cells
+
+
+@form(".mat", time="1", position="2", torque="3")
+def mat_cells(path, t, q, u):
+    scipy.io.savemat(path, {"log": cell_array([t[:, None], q[:, None], u[:, None]])})
+
+
+@form(".mat")
+def mat_cells_with_names(path, t, q, u):
+    scipy.io.savemat(path, {"log": cell_array(["torque", u], ["time", t], ["angle [deg]", np.degrees(q)])})
+
+
 def struct_array(*structs):
     return np.array([tuple(s.values()) for s in structs], [(name, object) for name in structs[0]])
 
@@ -223,7 +365,7 @@ def dspace(path, t, q, u):
     scipy.io.savemat(path, {"rec1": {"X": {"Name": "", "Data": t, "Unit": "s"}, "Y": signals}})
 
 
-def save_mat_73(path, variables):
+def save_mat_73(path, variables, version=b"7.3", classes=True):
     """MATLAB's layout: transposed arrays, UTF-16 text, and references for arrays of structs."""
 
     def store(group, name, value):
@@ -236,11 +378,16 @@ def save_mat_73(path, variables):
             for field in value[0]:
                 stored = [store(references, str(len(references)), s[field]).ref for s in value]
                 item.create_dataset(field, data=np.array(stored, h5py.ref_dtype)[:, None])
+        elif isinstance(value, np.ndarray) and value.dtype == object:
+            stored = [store(references, str(len(references)), cell).ref for cell in value.T.flat]
+            cells = np.array(stored, h5py.ref_dtype).reshape(value.T.shape)
+            item, kind = group.create_dataset(name, data=cells), "cell"
         elif isinstance(value, str):
             item, kind = group.create_dataset(name, data=np.uint16([[ord(c)] for c in value])), "char"
         else:
             item, kind = group.create_dataset(name, data=value[None, :], compression="gzip"), "double"
-        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        if classes:
+            item.attrs["MATLAB_class"] = np.bytes_(kind)
         return item
 
     with h5py.File(path, "w", userblock_size=512) as file:
@@ -248,7 +395,7 @@ def save_mat_73(path, variables):
         for name, value in variables.items():
             store(file, name, value)
     with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+        file.write((b"MATLAB %s MAT-file" % version).ljust(124) + b"\x00\x02IM")
 
 
 @form(".mat")
@@ -260,6 +407,30 @@ def mat_73_vectors(path, t, q, u):
 def mat_73_simulink(path, t, q, u):
     signals = [{"values": q, "label": "angle"}, {"values": u, "label": "torque"}]
     save_mat_73(path, {"out": {"time": t, "signals": signals}})
+
+
+@form(".mat")
+def mat_73_cells(path, t, q, u):
+    save_mat_73(path, {"log": cell_array(["t", "phi", "tau"], [t, q, u])})
+
+
+@form(".mat")
+def mat_73_of_2008(path, t, q, u):
+    save_mat_73(path, {"t": t, "phi": q, "tau": u}, version=b"7.0")
+
+
+@form(".mat")
+def mat_73_without_attributes(path, t, q, u):
+    signals = [
+        {"Name": "Winkel", "Data": np.degrees(q), "Unit": "deg"},
+        {"Name": "u", "Data": u, "Unit": "Nm"},
+    ]
+    save_mat_73(path, {"rec": {"X": {"Data": t}, "Y": signals}}, version=b"7.0", classes=False)
+
+
+@form(".mat", time="log:1", position="log:2", torque="log:3")
+def mat_73_cells_without_attributes(path, t, q, u):
+    save_mat_73(path, {"log": cell_array([t, q, u])}, classes=False)
 
 
 @form(".npz")
@@ -327,6 +498,22 @@ def test_form_gives_the_same_samples_and_parameters(name, originals, fitted, tmp
 def test_rounded_form_gives_the_same_refined_model(name, originals, fitted, tmp_path):
     parameters = identify(rewritten(name, originals, tmp_path)).parameters
     assert parameters == pytest.approx(fitted("refined"), rel=2e-3, abs=1e-5)
+
+
+def test_slower_scope_channel_keeps_its_own_time(swing, read):
+    t, q, u = swing
+    record = read(scope(("angle", "rad", t, q), ("torque", "Nm", t[::3], u[::3])))
+    np.testing.assert_allclose([record.time, record.position, record.torque], [t, q, np.repeat(u[::3], 3)])
+
+
+def test_scope_channel_with_a_scale_factor_asks_whether_it_is_applied(swing, read):
+    t, q, u = swing
+    lines = [
+        line.replace("1.000000", "0.5", 1) for line in scope(("pos", "rad", t, 2 * q), ("tau", "", t, u))
+    ]
+    with pytest.raises(InputError, match=r"ScaleFactor of 0\.5.*--position-scale"):
+        read(lines)
+    np.testing.assert_allclose(read(lines, position_scale=0.5).position, q)
 
 
 def without_time(t, q, u):

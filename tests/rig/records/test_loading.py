@@ -1,4 +1,5 @@
 import hashlib
+import json
 import shutil
 
 import numpy as np
@@ -72,6 +73,14 @@ def test_folder_of_foreign_files_gives_hashed_records(shared_file, tmp_path):
         hashlib.sha256(path.read_bytes()).hexdigest() for path in paths[:2]
     ]
     assert {record.gear_ratio for record in records} == {6}
+
+
+def test_json_in_a_folder_is_a_log_only_where_there_is_no_other(swing, lines, tmp_path):
+    (tmp_path / "model.json").write_text('{"format": "golfrig-model"}')
+    (tmp_path / "a.json").write_text(json.dumps(dict(zip("tqu", np.array(swing).tolist(), strict=True))))
+    assert [record.name for record in load_records(tmp_path)] == ["a.json"]
+    (tmp_path / "b.csv").write_text("\n".join(lines))
+    assert [record.name for record in load_records(tmp_path)] == ["b.csv"]
 
 
 def test_nothing_to_read_is_refused(tmp_path):

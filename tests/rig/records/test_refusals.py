@@ -151,6 +151,10 @@ def test_open_quotation_mark_does_not_swallow_rows(lines, read):
     ("options", "message"),
     [
         ({"position_unit": "rad"}, "in deg and in rad"),
+        ({"position_unit": "rad"}, "give --position-scale 57.29577951"),
+        ({"torque_constant": 0.1}, "is a torque already"),
+        ({"torque_constant": -1}, "--torque-constant must be a positive"),
+        ({"position": "q", "speed": "q"}, "only one"),
         ({"torque_scale": 0.001}, "convert it again"),
         ({"torque": "current"}, "no column 'current'. It has 't' (1)"),
         ({"torque": "t"}, "chosen twice"),
@@ -184,6 +188,8 @@ WRONG = {
     "letter.txt": (b"Dear all,\nthe rig is booked on 3 and 4 May.\n", "no table"),
     "picture.csv": (b"\x89PNG\r\n\x1a\n" + bytes(100), "picture"),
     "model.json": (b'{\n  "format": "golfrig-model"\n}', "model file"),
+    "settings.json": (b'{"gain": 20, "limits": [-1, 1]}', "without a series"),
+    "cut.json": (b'{"samples": [\n{"t": 0, "q": 1},\n{"t": 1, "q', "cut short in line 3"),
     "page.xlsx": (b"<!DOCTYPE html><p>Please sign in", "HTML"),
     "octave.mat": (b"# Created by Octave 7.3.0\n# name: t\n", "save -v7"),
     "data.pkl": (pickle.dumps({"t": [1, 2]}), "pickle"),
@@ -235,9 +241,9 @@ def test_damaged_element_type_does_not_reach_scipy(swing, read):
 
 def test_hdf5_links_to_other_files_are_not_followed(swing, read, tmp_path):
     with h5py.File(tmp_path / "other.h5", "w") as other, h5py.File(tmp_path / "log.h5", "w") as file:
-        file["t"], file["q"], other["u"] = swing
-        file["u"], file["loop"] = h5py.ExternalLink("other.h5", "u"), file["/"]
-    with pytest.raises(InputError, match="usual name for the torque"):
+        file["t"], other["q"], file["u"] = swing
+        file["q"], file["loop"] = h5py.ExternalLink("other.h5", "q"), file["/"]
+    with pytest.raises(InputError, match="usual name for the position"):
         read(tmp_path / "log.h5")
 
 
