@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from identification.judging.validation import Prediction, Validation, validate
     from identification.model.custom import Energy, Term
     from identification.model.findings import AngleScale
+    from identification.model.general import GeneralPchd
     from identification.model.loading import load_model, model_from_dict
     from identification.model.mechanics import Mechanics
     from identification.model.model import Model
@@ -27,6 +28,7 @@ __all__ = [
     "Energy",
     "EnergyBalance",
     "FrictionCurve",
+    "GeneralPchd",
     "IdentificationError",
     "Mechanics",
     "Model",
@@ -47,7 +49,7 @@ __all__ = [
 ]
 
 # A name comes from the first of these that has it, so those without scipy and numba stand first.
-_LIGHT = ("signals.record", "model.custom", "model.model", "model.loading")
+_LIGHT = ("signals.record", "model.custom", "model.general", "model.model", "model.loading")
 _JUDGING = ("judging.gear_ratio", "judging.balances", "judging.validation")
 _HOMES = (*_LIGHT, *_JUDGING, "fitting.paper", "fitting.comparison")
 

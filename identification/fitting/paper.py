@@ -1,26 +1,50 @@
 """The paper's algorithm, for any number of states and inputs and any energy, and its use on records."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from identification.errors import IdentificationError
+from identification.fitting.general import general_fit
+from identification.model.general import CONSTANT, Basis, GeneralPchd, OfStates
 from identification.model.pchd import PchdFit
 from identification.model.structure import Structure
 from identification.signals.motion import Motion
-from identification.signals.record import Array
 
 
+@overload
+def fit_pchd(states: ArrayLike, rates: ArrayLike, inputs: ArrayLike, gradient: OfStates) -> PchdFit: ...
+@overload
 def fit_pchd(
-    states: ArrayLike, rates: ArrayLike, inputs: ArrayLike, gradient: Callable[[Array], ArrayLike]
-) -> PchdFit:
-    """Fit a port-Hamiltonian model with constant matrices to samples of x, x' and u.
+    states: ArrayLike, rates: ArrayLike, inputs: ArrayLike, gradient: OfStates, **bases: Basis
+) -> GeneralPchd: ...
+def fit_pchd(  # type: ignore[misc]
+    states: ArrayLike,
+    rates: ArrayLike,
+    inputs: ArrayLike,
+    gradient: OfStates,
+    *,
+    J_basis: Basis | None = None,
+    D_basis: Basis | None = None,
+    B_basis: Basis | None = None,
+    conserved: Sequence[OfStates] | None = None,
+) -> PchdFit | GeneralPchd:
+    """Fit a passive port-Hamiltonian model to samples of x, x' and u.
 
     `states` and `rates` have shape (samples, n), and `inputs` (samples, m) or (samples,).
-    `gradient` maps the states to Ψ = ∇V, of their shape.
+    `gradient` maps the states to Ψ = ∇V, of their shape. With nothing more, this is the paper's method.
+
+    A basis lists functions from the states to one number per sample. Its matrix is their sum, each times
+    a fitted part, and a matrix without a basis is constant. Those of D must not be negative.
+    `conserved` lists the gradients of quantities that J leaves unchanged whatever the energy.
     """
+    bases = (J_basis, D_basis, B_basis)
+    for functions in (*bases, conserved):
+        if functions is not None and not (isinstance(functions, Sequence) and all(map(callable, functions))):
+            raise IdentificationError("Give a basis as a list of functions, like [lambda x: x[:, 0]].")
     x, x_rate, u = (np.asarray(array, dtype=np.float64) for array in (states, rates, inputs))
     u = u[:, None] if u.ndim == 1 else u
     if x.ndim != 2 or u.ndim != 2 or x_rate.shape != x.shape or len(u) != len(x):
@@ -36,6 +60,9 @@ def fit_pchd(
         norms = np.linalg.norm(regressors, axis=0)
         if not (np.isfinite(norms).all() and np.isfinite(np.linalg.norm(x_rate))):
             raise IdentificationError("States, rates, inputs and gradient must be finite. Check the data.")
+    if any(functions is not None for functions in (*bases, conserved)):
+        j, d, b = (CONSTANT if basis is None else tuple(basis) for basis in bases)
+        return general_fit((x, x_rate, u), gradient, (j, d, b), conserved or ())
 
     n = x.shape[1]
     used = norms > 0
@@ -53,7 +80,7 @@ def fit_pchd(
     k[:, ~used[:n]] = -k[~used[:n], :].T
     if not np.abs(fitted).max() < 1e100:
         raise IdentificationError("The fitted matrices overflow. Check that the data are in SI units.")
-    return PchdFit(k, fitted[:, n:])
+    return PchdFit(k, fitted[:, n:], gradient)
 
 
 def paper_fit(motions: Sequence[Motion], structure: Structure, values: Mapping[str, float]) -> PchdFit:

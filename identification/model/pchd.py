@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from identification.errors import IdentificationError
+from identification.model.general import GeneralPchd, OfStates
 from identification.signals.record import Array
 
 
@@ -21,6 +23,15 @@ class PchdFit:
 
     K: Array
     B: Array
+    gradient: OfStates | None = None
+
+    def simulate(self, time: ArrayLike, inputs: ArrayLike, start: ArrayLike) -> Array:
+        """The projected model's states (samples, n) at `time`, with each input held until the next."""
+        if self.gradient is None:
+            raise IdentificationError("These matrices come without their energy. Use model.simulate().")
+        return GeneralPchd(self.gradient, self.J[None], self.D[None], self.B[None]).simulate(
+            time, inputs, start
+        )
 
     @property
     def J(self) -> Array:
