@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from identification import Model
 
 LONGEST_RUN = 24 * 3600.0
+_MODEL_DOUBT = 1.25
+"""By how much a club may be heavier than its model."""
 
 
 class _FunctionLaw(Law):
@@ -181,13 +183,16 @@ class Bench:
             # A real drive may have rebooted since the last run, and lost a setting that was never saved.
             drive = self._loop.call(Engine.inspect, self.simulator is None)
             metadata = describe_run(law, duration, name, note, model, self.config, drive, self._simulation)
+            inertia = None if model is None else _MODEL_DOUBT * model.mechanics().inertia
             with signals.deferred(self.heed_signal):
-                run, ending = self._record(law, duration, metadata)
+                run, ending = self._record(law, duration, inertia, metadata)
                 if ending.cause != "completed":
                     raise RunAbortedError(ending.message, ending.cause, run)
         return run
 
-    def _record(self, law: Law, duration: float, metadata: dict[str, Any]) -> tuple[Run, Ending]:
+    def _record(
+        self, law: Law, duration: float, inertia: float | None, metadata: dict[str, Any]
+    ) -> tuple[Run, Ending]:
         for observer in self.observers:
             observer.run_started(metadata["name"], duration)
         recorder = Recorder(self.out, metadata, self._loop.channel)
@@ -204,7 +209,7 @@ class Bench:
                     self.stop()
 
         try:
-            ending = self._loop.run(law, duration, recorder, publish, self._latch_if_fault)
+            ending = self._loop.run(law, duration, inertia, recorder, publish, self._latch_if_fault)
         except BaseException as error:
             if self._loop.channel.state is State.IDLE and not recorder.has_samples:
                 recorder.discard()

@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Concatenate
 
 import cloudpickle
@@ -87,6 +88,7 @@ class SupervisedLoop:
         self,
         law: Law,
         duration: float,
+        inertia: float | None,
         recorder: Recorder,
         publish: Callable[[], None],
         ended: Callable[[Ending], None],
@@ -104,7 +106,7 @@ class SupervisedLoop:
 
         def watch() -> None:
             try:
-                ending = self._watch(pickled, duration, recorder)
+                ending = self._watch(pickled, duration, inertia, recorder.path.absolute())
                 outcome.append(ending)
                 ended(ending)  # now, because the recorder may never come back from its disk
             except BaseException as error:
@@ -135,14 +137,12 @@ class SupervisedLoop:
             raise outcome[0]
         return outcome[0]
 
-    def _watch(self, pickled_law: bytes, duration: float, recorder: Recorder) -> Ending:
+    def _watch(self, pickled_law: bytes, duration: float, inertia: float | None, journal: Path) -> Ending:
         channel, words = self.channel, self.channel.words
         # Counted in glances, so that a stall of this process is not blamed on the loop.
         sign, glances = None, 0
         try:
-            self._send(
-                SupervisedEngine.run_pickled, pickled_law, sys.path, duration, recorder.path.absolute()
-            )
+            self._send(SupervisedEngine.run_pickled, pickled_law, sys.path, duration, inertia, journal)
             while not self._connection.poll(_GLANCE):
                 words[SUPERVISOR_PULSE] += 1
                 latest = (words[LOOP_PULSE], channel.state, words[DISARMING])

@@ -41,6 +41,7 @@ class VirtualLoop:
         self,
         law: Law,
         duration: float,
+        inertia: float | None,
         recorder: Recorder,
         publish: Callable[[], None],
         ended: Callable[[Ending], None],
@@ -51,7 +52,7 @@ class VirtualLoop:
 
         self._tend, self._ticks = tend, 0
         try:
-            ending = self.call(Engine.run, law, duration)
+            ending = self.call(Engine.run, law, duration, inertia)
         finally:
             self._tend = None
         ended(ending)

@@ -26,6 +26,8 @@ class AxisConfig(Table):
     zero: float = 0.0
     inertia: float = Field(0.2, gt=0)
     breakaway: float | None = Field(None, gt=0)
+    gravity: bool = True
+    rest_within: float = Field(0.2, gt=0)
 
     @property
     def breakaway_bound(self) -> float:
@@ -91,6 +93,9 @@ class BenchConfig:
             inertia=self.axis.inertia,
             gear_ratio=self.axis.gear_ratio,
             period=1 / self.loop.rate,
+            breakaway=self.axis.breakaway_bound,
+            gravity=self.axis.gravity,
+            link_timeout=self.loop.link_timeout,
         )
 
     def envelope(self) -> Envelope:

@@ -1,6 +1,6 @@
 """The bench's limits as plain numbers."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import copysign
 
 BRAKE_RATE = 8.0
@@ -12,7 +12,7 @@ REACTION_TIME = 0.01
 
 @dataclass(frozen=True, slots=True)
 class Bounds:
-    """The bench's limits. Torques are the motor's; motion and inertia are the club's."""
+    """Torques are the motor's; motion and inertia are the club's."""
 
     torque: float
     slew: float
@@ -22,22 +22,22 @@ class Bounds:
     low: float
     high: float
     inertia: float
+    """As the bench file states it. The truth may be far from it."""
     gear_ratio: float
     period: float
-    longest_stop: float = field(init=False)
-    """The stopping distance at the speed limit."""
+    breakaway: float = 0.095
+    """An upper bound on dry friction."""
+    gravity: bool = True
+    link_timeout: float = 0.05
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "longest_stop", self.stopping_distance(self.velocity))
+    def resting_position(self, position: float, velocity: float, inertia: float | None = None) -> float:
+        return position + copysign(self.stopping_distance(velocity, inertia), velocity)
 
-    def resting_position(self, position: float, velocity: float) -> float:
-        return position + copysign(self.stopping_distance(velocity), velocity)
-
-    def stopping_distance(self, velocity: float) -> float:
+    def stopping_distance(self, velocity: float, inertia: float | None = None) -> float:
         """Radians that the brake needs, without help from gravity or friction."""
         speed = abs(velocity)
         reaction = REACTION_TIME + 0.5 * self.torque / self.slew
-        deceleration = self.torque * self.gear_ratio / self.inertia
+        deceleration = self.torque * self.gear_ratio / (inertia or self.inertia)
         saturation = deceleration / BRAKE_RATE
         if speed <= saturation:
             return speed * (reaction + 1 / BRAKE_RATE)

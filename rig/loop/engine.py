@@ -19,11 +19,12 @@ from rig.loop.pacing import Pace
 from rig.loop.tick_alignment import interruptions, quietest_phase
 from rig.loop.ticks import Ticks
 from rig.runs.columns import COLUMNS
-from rig.safety.motion import STILL
 from rig.safety.state import STOP_MESSAGES, Ending, State, after
 
 _INSIST = 5.0
 _REST_WINDOW = 0.3
+_STILL = 0.004
+"""Radians that count as no motion."""
 _SPEED_WINDOW = 0.01
 _SILENT = "The drive does not answer position requests. Check its power, the cable and the [drive] settings."
 
@@ -136,15 +137,15 @@ class Engine:
             self._channel.words[LOOP_PULSE] += 1
             await self._pace(link.now() + 0.01)
             position, time = await self._position()
-            if abs(position - anchor) > STILL:
+            if abs(position - anchor) > _STILL:
                 anchor, since = position, time
             elif time - since >= _REST_WINDOW:
                 return position
             if time > give_up:
                 _refuse(f"The club did not come to rest in {timeout:g} s. Stop it by hand.", "not_at_rest")
 
-    async def run(self, law: Law, duration: float) -> Ending:
-        """Arm, run and leave the drive idle, whatever happens."""
+    async def run(self, law: Law, duration: float, inertia: float | None) -> Ending:
+        """Arm, run and leave the drive idle, whatever happens. `inertia` is a model's, if there is one."""
         link = await self.connect()
         channel = self._channel
         signals = tuple(law.signals)
@@ -164,7 +165,7 @@ class Engine:
             await self._driver.enable()
             seen, seen_at = await self._state()
             channel.state = after(channel.state, "start")
-            ending = await self._ticks.run(law, duration, seen, seen_at, phase)
+            ending = await self._ticks.run(law, duration, seen, seen_at, phase, inertia)
         except DriverError as error:
             ending = Ending(error.cause, str(error), 0)
         finally:

@@ -64,7 +64,12 @@ class SupervisedEngine(Engine):
         self._journal = self._ending = None
 
     async def run_pickled(
-        self, pickled_law: bytes, search_path: list[str], duration: float, journal: Path
+        self,
+        pickled_law: bytes,
+        search_path: list[str],
+        duration: float,
+        inertia: float | None,
+        journal: Path,
     ) -> Ending:
         sys.path[:] = search_path
         try:
@@ -83,7 +88,7 @@ class SupervisedEngine(Engine):
 
         events.add_reader(descriptor, orphaned)
         try:
-            self._ending = await self.run(law, duration)
+            self._ending = await self.run(law, duration, inertia)
         finally:
             events.remove_reader(descriptor)
             gc.enable()

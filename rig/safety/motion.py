@@ -1,134 +1,120 @@
-"""Speed from the encoder, and the tests of whether the encoder can be believed."""
+"""The club's motion as the encoder shows it, and what that reveals of the rig."""
 
-from math import cos
+from math import cos, inf
 
 from rig.config.bounds import Bounds
-from rig.safety.state import Ending
 
 FAST_LAG = 0.003
 SLOW_LAG = 0.02
-"""Applied twice. The brake acts on the slow speed, which holds too little of a belt's ringing to feed it."""
+"""Applied twice, it leaves little of a belt's ringing or of an encoder's steps."""
 
 JUMP = 0.03
 PLAUSIBLE_ACCELERATION = 1000.0
-STILL = 0.004
-"""Radians that count as no motion: more than a belt stretches against a jam."""
-TORQUE_LAG = 0.15
-"""A fast torque moves a free club very little, so only the slow part of it counts towards a stall."""
-ARRIVAL = 0.1
-"""Seconds after the last motion in which the torque may still be that of slowing down."""
-STRAIN = 0.08
-"""Seconds in which a torque beyond friction would have moved a free club."""
-DEAD_STOP_SPEED = 1.0
-DEAD_STOP_TIME = 0.02
-GRAVITY_PER_INERTIA = 50.0
-"""In 1/s²: that of a pendulum 0.2 m long, so more than any club's."""
-ENERGY_MARGIN_PER_INERTIA = 1.5
-PUSH_MEMORY = 2.0
+STRONGEST_GRAVITY = 150.0
+"""Gravity torque per inertia, in 1/s²: that of a pendulum 6.5 cm long."""
+HEAVIEST = 3.0
+LIGHTEST = 1 / 200
+"""The range of true inertias that is allowed for, as factors on `axis.inertia`."""
+TORQUE_DELAY = 0.006
+"""Seconds by which a torque may act later than it is sent."""
+_TELLING_COUNTS = 2.0
+"""Counts per `SLOW_LAG` at which a speed is more than the encoder's steps."""
 
 
-class SlowSpeed:
-    """The speed to brake on."""
+class Lag:
+    """Two first-order lags in a row. `middle` is the first one's output."""
 
-    __slots__ = ("_between", "value")
+    __slots__ = ("_time", "middle", "value")
 
-    def __init__(self, velocity: float) -> None:
-        self.value = self._between = velocity
+    def __init__(self, time: float, value: float) -> None:
+        self._time = time
+        self.middle = self.value = value
 
-    def update(self, velocity: float, elapsed: float) -> None:
-        share = elapsed / (SLOW_LAG + elapsed)
-        self._between = between = self._between + (velocity - self._between) * share
-        self.value = self.value + (between - self.value) * share
+    def update(self, signal: float, elapsed: float) -> float:
+        share = elapsed / (self._time + elapsed)
+        self.middle = middle = self.middle + (signal - self.middle) * share
+        self.value = value = self.value + (middle - self.value) * share
+        return value
+
+    @property
+    def slope(self) -> float:
+        return (self.middle - self.value) / self._time
+
+
+class Encoder:
+    """Follows each sample."""
+
+    __slots__ = ("_finest", "last_moved", "last_velocity", "position", "step", "time", "velocity")
+
+    def __init__(self, time: float, position: float, velocity: float) -> None:
+        self.time = self.last_moved = time
+        self.position = position
+        self.velocity = self.last_velocity = velocity
+        self.step = 0.0
+        """The smallest change seen so far, which is one count or more. 0 until there is one."""
+        self._finest = JUMP
+
+    def update(self, time: float, position: float) -> bool:
+        """False, with the sample left out, if no club can have got there."""
+        elapsed, velocity, moved = time - self.time, self.velocity, position - self.position
+        surprise = moved - velocity * elapsed
+        if not abs(surprise) <= JUMP + (abs(velocity) + 0.5 * PLAUSIBLE_ACCELERATION * elapsed) * elapsed:
+            return False
+        self.time, self.position = time, position
+        self.velocity = velocity = velocity + surprise / (FAST_LAG + elapsed)
+        if moved:
+            self.last_moved, self.last_velocity = time, velocity
+            if abs(moved) < self._finest:
+                self.step = self._finest = abs(moved)
+        return True
 
 
 class Motion:
-    """Follows the measured position. `update` returns an ending once it cannot be the club's."""
+    """The slow part of speed and torque, and the inertia that they prove to be an upper bound.
 
-    def __init__(self, position: float, velocity: float, bounds: Bounds, breakaway: float) -> None:
-        """`breakaway` is an upper bound on dry friction, as motor torque."""
+    A club has no more kinetic energy than the motor has given it, or gravity since the start.
+    """
+
+    def __init__(
+        self, position: float, velocity: float, bounds: Bounds, inertia: float | None = None
+    ) -> None:
+        """`inertia` is an upper bound that is known already."""
+        self.speed = Lag(SLOW_LAG, velocity)
+        self.torque = Lag(SLOW_LAG, 0.0)
+        """At the club."""
+        self.work = 0.0
+        """The most that the motor can have done."""
         self.position = position
-        self.velocity = velocity
-        self.slow = SlowSpeed(velocity)
-        self._bounds = bounds
-        self._friction_band = 2.0 * breakaway
-        self._unchanged = self._speed_before = 0.0
-        self._anchor = position
-        self._still, self._strained = ARRIVAL, 0.0
-        self._arrival_torque = self._slow_torque = self._least_torque = self._most_torque = 0.0
-        self._reserve = self._most_energy()
+        self._stated = bounds.inertia
+        self._gravity = STRONGEST_GRAVITY if bounds.gravity else 0.0
+        self._first_cosine, self._first_velocity = cos(position), velocity
+        self._known = self._least = inertia or inf
+        self.shown = self._known
+        """The bound at top speed. Earlier ones can be too low, since a belt lets the motor run ahead."""
+        self._most_earned = 0.0
 
-    def update(self, position: float, elapsed: float, torque: float) -> Ending | None:
-        """Take a position measured `elapsed` seconds after the last, with `torque` sent in between."""
-        velocity, moved = self.velocity, position - self.position
-        surprise = moved - velocity * elapsed
-        excess = abs(surprise) - JUMP
-        if not (
-            excess <= 0.0 or excess <= (abs(velocity) + 0.5 * PLAUSIBLE_ACCELERATION * elapsed) * elapsed
-        ):
-            return Ending(
-                "encoder_jump",
-                f"The position jumped by {moved:.3f} rad in {elapsed * 1e3:.1f} ms. "
-                "Check the encoder, its cable and its zero.",
-            )
+    def update(self, position: float, elapsed: float, torque: float, step: float) -> None:
+        """Take the mean `torque` at the club since the last call, and the encoder's `step`."""
+        speed = self.speed.update((position - self.position) / elapsed, elapsed)
         self.position = position
-        self.velocity = velocity = velocity + surprise / (FAST_LAG + elapsed)
-        self.slow.update(velocity, elapsed)
-        if self._stalled(moved, elapsed, torque):
-            return Ending(
-                "stalled",
-                "The position stands still against the torque: the club is jammed or the encoder is frozen. "
-                "If neither is so, raise axis.breakaway.",
-            )
-        if self._overdrawn(moved, elapsed, torque):
-            return Ending(
-                "encoder_reversed",
-                "The club moves against the torque with more energy than it can have stored: the encoder "
-                "counts backwards, or the club was pushed hard. Run `golfrig check`.",
-            )
-        return None
+        power = self.torque.update(torque, elapsed) * speed + TORQUE_DELAY * abs(self.torque.slope * speed)
+        self.work += power * elapsed
+        if abs(speed) * SLOW_LAG > _TELLING_COUNTS * step:
+            fallen = max(0.0, cos(position) - self._first_cosine)
+            earned = 0.5 * (speed * speed - self._first_velocity**2) - self._gravity * fallen
+            if earned > 0.0 and self.work > 0.0:
+                bound = self.work / earned
+                self._least = min(self._least, bound)
+                if earned > self._most_earned:
+                    self._most_earned, self.shown = earned, min(bound, self._known)
 
-    def _stalled(self, moved: float, elapsed: float, torque: float) -> bool:
-        if moved != 0.0:
-            self._unchanged, self._speed_before = 0.0, abs(self.velocity)
-        else:
-            self._unchanged += elapsed
-            if self._unchanged > DEAD_STOP_TIME and self._speed_before > DEAD_STOP_SPEED:
-                return True
-        if abs(self.position - self._anchor) > STILL:
-            self._anchor, self._arrival_torque = self.position, torque
-            self._still = self._strained = 0.0
-        self._still += elapsed
-        slow = self._slow_torque
-        if self._still < ARRIVAL:
-            slow += (torque - slow) * elapsed / (ARRIVAL / 3.0 + elapsed)
-            self._least_torque = self._most_torque = slow
-        else:
-            slow += (torque - slow) * elapsed / (TORQUE_LAG + elapsed)
-            if slow < self._least_torque:
-                self._least_torque = slow
-            elif slow > self._most_torque:
-                self._most_torque = slow
-        self._slow_torque = slow
-        span = self._most_torque - self._least_torque
-        # A controller that has lost its encoder can be at the limit before the arrival is over.
-        if abs(torque) >= self._bounds.torque:
-            span = max(span, abs(torque - self._arrival_torque))
-        if span > self._friction_band:
-            self._strained += elapsed
-            return self._strained > STRAIN
-        self._strained = 0.0
-        return False
+    @property
+    def heavy(self) -> float:
+        """The inertia to leave room for."""
+        return min(max(self.shown, self._stated), HEAVIEST * self._stated)
 
-    def _overdrawn(self, moved: float, elapsed: float, torque: float) -> bool:
-        # A passive club gives back no more than it was given, nor more than its present state can hold.
-        reserve = self._reserve + torque * self._bounds.gear_ratio * moved
-        if reserve < 0.0:
-            self._reserve = reserve = reserve * (PUSH_MEMORY / (PUSH_MEMORY + elapsed))
-            return reserve < -ENERGY_MARGIN_PER_INERTIA * self._bounds.inertia
-        most = self._most_energy()
-        self._reserve = reserve if reserve < most else most
-        return False
-
-    def _most_energy(self) -> float:
-        velocity = self.velocity
-        return self._bounds.inertia * (velocity * velocity + GRAVITY_PER_INERTIA * (1.0 - cos(self.position)))
+    @property
+    def light(self) -> float:
+        """The inertia to base a feedback gain on. Of a club that has shown nothing, the least is assumed."""
+        least = self._least if self._least < inf else 0.0
+        return min(max(least, LIGHTEST * self._stated), self._stated)

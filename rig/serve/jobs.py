@@ -91,7 +91,7 @@ class Jobs:
             if (status := load_run(path).status) != "completed":
                 raise InputError(f"{path.name} is {status}. Choose runs that were completed.")
         bench.announce("Identifying")
-        with contextlib.closing(FitProcess(method=command.method)) as fit:
+        with contextlib.closing(FitProcess(beside_a_run=False, method=command.method)) as fit:
             fit.submit(runs, validation)
             while not (fitted := fit.finished(0.05)):
                 if stop.is_set():

@@ -1,4 +1,4 @@
-"""Identification in a process of its own, which gets only the time that the loop leaves."""
+"""Identification in a process of its own, which yields to the loop and can be ended at once."""
 
 import contextlib
 import os
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 class FitProcess:
     """Fits the latest runs that it was given, with `identify`'s `options`. Overtaken ones are skipped."""
 
-    def __init__(self, **options: Any) -> None:
-        self._process, self._connection = start_worker(__name__, cloudpickle.dumps(options))
+    def __init__(self, *, beside_a_run: bool, **options: Any) -> None:
+        self._process, self._connection = start_worker(__name__, beside_a_run, cloudpickle.dumps(options))
 
     def submit(self, runs: Sequence[Path], validation: Sequence[Path] = ()) -> None:
         with contextlib.suppress(OSError):
@@ -47,9 +47,10 @@ class FitProcess:
         self._connection.close()
 
 
-def main(connection: Connection, options: bytes) -> None:
-    set_niceness(19)
-    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+def main(connection: Connection, beside_a_run: bool, options: bytes) -> None:
+    set_niceness(19 if beside_a_run else 10)
+    if beside_a_run:
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
             runs, validation = connection.recv()

@@ -79,7 +79,11 @@ def session(
 
     with bench.job(), contextlib.ExitStack() as stack:
         # In virtual time a run is over long before its fit would be.
-        fits = None if bench.virtual_time else stack.enter_context(contextlib.closing(FitProcess(**options)))
+        fits = (
+            None
+            if bench.virtual_time
+            else stack.enter_context(contextlib.closing(FitProcess(beside_a_run=True, **options)))
+        )
         for planned in plan.runs:
             run = _record(bench, planned, planned.note)
             (held_out if planned.validation else training).append(run)
