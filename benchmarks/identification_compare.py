@@ -9,21 +9,18 @@ thresholds, and the best result on the test record counts. Their time is that of
 import itertools
 import time
 import warnings
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pysindy
-from identification_data import training_and_test
+from identification_data import DATA, pendulum, servo, training_and_test
 from scipy.signal import butter, sosfiltfilt
 
 from hil_sim import plant
-from identification import Record, identify, validate
+from identification import identify, validate
 from identification.judging.validation import judged
 from identification.signals.motion import motions_of
 
-PENDULUM = Path(__file__).resolve().parents[2] / "shared" / "data" / "pendulum"
 CUTOFFS = (4, 8, 16, 32)
 SINE_AND_SIGN = {
     "u": lambda q, v, u: u,
@@ -37,6 +34,11 @@ RICH = SINE_AND_SIGN | {
     "cos q": lambda q, v, u: np.cos(q),
     "sign v cos q": lambda q, v, u: np.sign(v) * np.cos(q),
     "v |v|": lambda q, v, u: v * abs(v),
+}
+# And with these, the losses of a gear.
+GEARED = RICH | {
+    "sign v |u|": lambda q, v, u: np.sign(v) * abs(u),
+    "sign v |sin q|": lambda q, v, u: np.sign(v) * abs(np.sin(q)),
 }
 
 
@@ -89,7 +91,7 @@ def timed(function, *arguments, **options):
 
 
 def best(fit, settings, training, test, horizon):
-    motions, results = [motions_of(test)], {}
+    motions, results = [motions_of(record) for record in test], {}
     for setting in settings:
         (library, weights), seconds = timed(fit, training, *setting)
         if weights.tobytes() not in results:
@@ -101,31 +103,27 @@ def best(fit, settings, training, test, horizon):
 
 
 def cases():
+    """Name, training and test records, horizon, and the prior of the paper's method."""
     for name in ("paper", "belt"):
         truth = plant(name)
-        yield name, *training_and_test(truth), None, (truth.inertia, truth.gravity_torque)
-    if PENDULUM.exists():
-        a, b, c = (
-            Record(
-                name, *np.loadtxt(PENDULUM / f"{name}.csv", delimiter=",", skiprows=1, usecols=(0, 1, 3)).T
-            )
-            for name in ("swing_up_a", "swing_up_b", "swing_up_then_pushed")
-        )
-        clean = c.time <= 4.5
-        c = replace(c, time=c.time[clean], position=c.position[clean], torque=c.torque[clean])
-        yield "real pendulum", [a, b], c, 0.5, (0.19, 3.6)
+        training, test = training_and_test(truth)
+        yield name, training, [test], None, {"inertia": truth.inertia, "gravity_torque": truth.gravity_torque}
+    if DATA.exists():
+        *training, test = pendulum()
+        yield "real pendulum", training, [test], 0.5, {"inertia": 0.19, "gravity_torque": 3.6}
+        yield "real servo", servo()[:4], servo()[4:], 0.5, {"gravity_torque": 0.481}
 
 
 def main():
     warnings.simplefilter("ignore")
     print(f"{'case':14}{'method':18}{'RMS/mrad':>9}{'CPU/s':>8}")
-    for case, training, test, horizon, (inertia, gravity) in cases():
+    for case, training, test, horizon, given in cases():
         identify(training[0], terms=[])  # Compiling is not part of the comparison.
         rows = {}
-        for method, prior in (("refined", None), ("paper", {"inertia": inertia, "gravity_torque": gravity})):
+        for method, prior in (("refined", None), ("paper", given)):
             model, seconds = timed(identify, training, method=method, prior=prior)
             rows[method] = validate(model, test, horizon=horizon).rms, seconds
-        settings = itertools.product(CUTOFFS, (SINE_AND_SIGN, RICH), (0.01, 0.1))
+        settings = itertools.product(CUTOFFS, (SINE_AND_SIGN, RICH, GEARED), (0.01, 0.1))
         rows["PySINDy"] = best(sindy, settings, training, test, horizon)
         rows["inverse dynamics"] = best(inverse_dynamics, zip(CUTOFFS), training, test, horizon)
         for method, (rms, seconds) in rows.items():

@@ -1,11 +1,15 @@
-"""Records for the identification benchmarks: the default plan on a simulated plant, at 1 kHz."""
+"""Records for the identification benchmarks: the default plan on a simulated plant, and real rigs."""
+
+from pathlib import Path
 
 import numpy as np
+import scipy.io
 
 from hil_sim import Plant
 from identification import Record
 
 RATE = 1000
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 def plan(duration=10.0):
@@ -43,3 +47,26 @@ def recorded(parameters, torques):
 def training_and_test(parameters, duration=10.0):
     *training, test = recorded(parameters, plan(duration) | {"test": held_out_torque()})
     return training, test
+
+
+def _table(name, columns, stop=np.inf):
+    table = np.loadtxt(DATA / f"{name}.csv", delimiter=",", skiprows=1, usecols=columns)
+    return Record(name, *table[table[:, 0] <= stop].T)
+
+
+def pendulum():
+    """Three swing-ups, the last without the pushes that follow it."""
+    stops = {"swing_up_a": np.inf, "swing_up_b": np.inf, "swing_up_then_pushed": 4.5}
+    return [_table(f"pendulum/{name}", (0, 1, 3), stop) for name, stop in stops.items()]
+
+
+def servo():
+    """Four records for training, then two for validation."""
+    training = ("sin_sin_200", "sin_time_square_200", "up_and_down_200", "sin_time_square_800")
+    return [_table(f"servo/{name}", (0, 1, 2)) for name in (*training, "sin_sin_800", "sin_time_square_100")]
+
+
+def emps_halves():
+    content = scipy.io.loadmat(DATA / "emps" / "DATA_EMPS.mat", squeeze_me=True)
+    table = np.column_stack([content["t"], content["qm"], content["vir"] * content["gtau"]])
+    return [Record(f"emps/half {n}", *half.T) for n, half in enumerate(np.array_split(table, 2), 1)]

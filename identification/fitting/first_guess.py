@@ -18,9 +18,10 @@ from identification.signals.record import Array
 LONGEST_SHIFT = 8
 
 
-def scale_fixers(structure: Structure, known: Mapping[str, float]) -> list[str]:
-    """The known parameters that fix the one factor which a free swing leaves open."""
-    return [name for name in ("inertia", *structure.potential_names, "coulomb", "viscous") if known.get(name)]
+def scale_fixers(structure: Structure, known: Mapping[str, float], free_swing: bool = False) -> list[str]:
+    """The known parameters that fix the one factor by which all may be scaled, if the torque does not."""
+    weaker = (*structure.potential_names, "coulomb", "viscous") if free_swing else ()
+    return [name for name in ("inertia", "gravity_torque", *weaker) if known.get(name)]
 
 
 def first_guess(
@@ -32,7 +33,8 @@ def first_guess(
     Of the `given` values, those that the structure calls known are kept.
     """
     known = {name: given[name] for name in structure.known}
-    fixers, free_swing = scale_fixers(structure, known), not equation.torque.any()
+    free_swing = not equation.torque.any()
+    fixers = scale_fixers(structure, known, free_swing)
     if free_swing and not fixers:
         raise IdentificationError(
             "The torque is zero whenever the club moves, and a free swing gives only the ratios of the "
@@ -74,11 +76,10 @@ def first_guess(
             hanging["zero_offset"] = min(max(phase / angle, -math.tau), math.tau)
     if extra == "torque_offset":
         ratios[extra] = offset[0]
-    inertia = (
-        1 / abs(push)
-        if not fixers
-        else known[fixers[0]] / (ratios.get(fixers[0], strength * known[fixers[0]]) or math.nan)
-    )
+    if fixers:
+        # A user's energy was regressed with its known values in it, so its strength is 1/inertia.
+        ratio = ratios[fixers[0]] / known[fixers[0]] if fixers[0] in ratios else strength
+    inertia = 1 / ((ratio if fixers else abs(push)) or math.nan)
     if not 1e-30 < inertia < 1e30:
         raise IdentificationError(
             f"The motion shows no {fixers[0]}, so it sets no scale. Give --known inertia=VALUE."

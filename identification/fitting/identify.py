@@ -9,6 +9,7 @@ from identification.fitting.options import Options, check_options
 from identification.fitting.paper import paper_fit
 from identification.fitting.refined import refine
 from identification.judging import diagnostics, trust
+from identification.judging.distortion import with_distortion
 from identification.judging.evidence import Guess, Refinement
 from identification.judging.gear_ratio import regressed_scale
 from identification.judging.inverse_dynamics import Equation
@@ -90,6 +91,7 @@ def _refined_model(
     elif unscaled and found and found.wrong != (scale is not None):
         guess, result = _fitted(equation, options, found.scale if found.wrong else None, report)
 
+    result = with_distortion(result, equation)
     scale_is_known = bool(scale_fixers(options.structure, options.known))
     misfit = list(trust.misfit_doubts(result, equation))
     doubts = (

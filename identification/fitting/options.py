@@ -50,7 +50,7 @@ def check_options(
     whole = replace(plain, terms=(*plain.terms, *required))
     spare = list(filter(whole.has_room_for, TERMS))
     everything = replace(whole, terms=(*whole.terms, *spare))
-    prior, known = _checked("prior", plain, prior), _checked("known value", everything, known)
+    prior, known = _checked("prior", plain, prior), _checked("fixed value", everything, known)
     held = [name for name in spare if TERMS[name].parameters.keys() & known.keys()]
     gravity = "gravity_torque" in prior | known or not all(map(Structure("rotor").admits, [*required, *held]))
     return Options(

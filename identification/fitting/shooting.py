@@ -69,7 +69,9 @@ def best_step(gram: Array, room: Array, damping: float = 1e-9) -> Array:
     """The step within `room` (2, n) that makes the quadratic least."""
     curvature, slope = gram[:-1, :-1], gram[:-1, -1]
     # Parameters are in units of their typical size, so one without effect is held by the others' curvature.
-    norms = np.sqrt(np.abs(curvature.diagonal()) + 1e-9 * np.abs(curvature.diagonal()).max() + 1e-200)
+    norms = np.sqrt(
+        np.abs(curvature.diagonal()) + 1e-9 * np.abs(curvature.diagonal()).max(initial=0) + 1e-200
+    )
     values, vectors = np.linalg.eigh(curvature / np.outer(norms, norms))
     roots = np.sqrt(values.clip(min=0.0) + damping)
     target = vectors.T @ (slope / norms) / roots
@@ -139,7 +141,8 @@ class Shooting:
 
     def limits(self, structure: Structure) -> Array:
         declared = map(structure.parameter, structure.free)
-        return np.array([p.search(self.scales) if p.search else (p.lower, p.upper) for p in declared]).T
+        limits = [p.search(self.scales) if p.search else (p.lower, p.upper) for p in declared]
+        return np.reshape(limits, (-1, 2)).T
 
     def linearise(
         self, estimate: Estimate, others: Sequence[Variant] = (), fixed: bool = False

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from identification.judging.distortion import GRAVE, distortion_text
 from identification.judging.evidence import Refinement
 from identification.model.pchd import PchdFit
 from identification.signals.motion import Motion
@@ -60,6 +61,13 @@ def fit_remarks(
         yield (
             f"{record.name}: the torque does not explain the motion at {listed} s. These stretches were "
             f"left out{'' if misfit else ' as disturbances'}."
+        )
+    if 0 < result.distortion <= GRAVE:
+        yield distortion_text(result.distortion)
+    if not result.scales.peak_torque:
+        yield (
+            "No torque acted. The size of every parameter rests on the known values, and the motor's effect "
+            "on the gear ratio alone. Validate on a run with torque before you control the rig."
         )
     if "saturation" in values:
         yield (

@@ -43,6 +43,8 @@ class Refinement:
     torque_gain: float
     """RMS error over that of the best model that has no torque at all."""
     angle_scale: AngleScale | None
+    distortion: float = 0.0
+    """Share of the torque's effect that is not in proportion to it, if notable."""
 
     def undetermined(self, name: str) -> bool:
         low, high = self.intervals[name]

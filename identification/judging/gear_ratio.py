@@ -36,13 +36,20 @@ def regressed_scale(equation: Equation) -> AngleScale:
     stride = 1 + len(equation.rows) // MOST_ROWS
     span, gear_ratio = float(np.ptp(equation.q)), equation.motions[0].record.gear_ratio
     q, sign = equation.q - np.median(equation.q), np.sign(equation.v)
-    drive = np.abs(equation.torque) * equation.filtered(sign)
-    columns = [
-        equation.torque,
-        drive,
-        *map(equation.filtered, (equation.v, sign, equation.v * np.abs(equation.v))),
-    ]
-    others, target = np.column_stack(columns)[::stride], equation.acceleration[::stride]
+    # Rival causes: delay and twist of the transmission, and friction that follows speed, torque and load.
+    u, v, jerk = equation.raw_torque, equation.v, np.gradient(equation.raw_torque)
+    rivals = (
+        u,
+        jerk,
+        np.gradient(jerk),
+        v,
+        sign,
+        v * np.abs(v),
+        sign * np.abs(u),
+        sign * np.cos(3 * q / span),
+    )
+    others = np.column_stack([equation.filtered(signal)[::stride] for signal in rivals])
+    target = equation.acceleration[::stride]
 
     def regressors(scale: float) -> Array:
         gravity = [equation.filtered(wave(scale * q))[::stride] for wave in (np.sin, np.cos)]
@@ -62,7 +69,7 @@ def regressed_scale(equation: Equation) -> AngleScale:
     )
     scale = best(np.append(coarse, 1.0), np.ones_like(target))
     weights = robust_solution(regressors(scale), target)[1]
-    for step in (0.25, 0.05):
+    for step in (0.25, 0.05, 0.008):
         scale = best((scale + step / span * np.arange(-4, 5)).clip(min=0.1 / span), weights)
 
     left, change = errors(scale, weights), (0.05 / span) ** 2 + 0.01 * scale / span

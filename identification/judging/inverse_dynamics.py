@@ -31,7 +31,7 @@ class Equation:
             torque = motion.record.gear_ratio * impulse.mean(time - step / 2, time + step / 2)
             inside = np.minimum(time - time[0], time[-1] - time) > min(scale / 2, np.ptp(time) / 5)
             pieces.append([q, v, (after - before) / step, torque, inside, time, np.full_like(time, index)])
-        self.q, self.v, acceleration, self._torque, inside, self.time, self.owner = np.concatenate(
+        self.q, self.v, acceleration, self.raw_torque, inside, self.time, self.owner = np.concatenate(
             pieces, axis=1
         )
         # At rest, dry friction takes whatever value balances the torque, so the equation says nothing.
@@ -39,7 +39,7 @@ class Equation:
         self.rows = moving[:: 1 + len(moving) // MOST_ROWS]
         if len(self.rows) < 12:
             raise IdentificationError("The club moved too briefly. Record some seconds of motion.")
-        self.acceleration, self.torque = self.filtered(acceleration), self.filtered(self._torque)
+        self.acceleration, self.torque = self.filtered(acceleration), self.filtered(self.raw_torque)
 
     def filtered(self, values: Array) -> Array:
         return np.asarray(gaussian_filter1d(values, 2.0, mode="nearest")[self.rows])
@@ -49,7 +49,7 @@ class Equation:
         step = float(np.median(np.diff(self.time)))
         reach = min(round(longest / step), len(self.time) // 4)
         counts = np.arange(-reach, reach + 1)
-        smooth = gaussian_filter1d(self._torque, 2.0, mode="nearest")
+        smooth = gaussian_filter1d(self.raw_torque, 2.0, mode="nearest")
         return np.asarray(step * counts, np.float64), smooth[
             (self.rows - counts[:, None]).clip(0, len(smooth) - 1)
         ]

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.spatial import KDTree
 
+from identification.judging.distortion import GRAVE, distortion_text, left_out
 from identification.judging.evidence import Guess, Refinement
 from identification.judging.inverse_dynamics import Equation
 from identification.signals.scales import Scales
-from identification.signals.windows import joined
 
 # The error with the torque must be below this share of the error without any.
 LEAST_TORQUE_GAIN = 0.7
@@ -88,10 +88,12 @@ def fit_doubts(result: Refinement, scale_is_known: bool) -> Iterator[str]:
             "The motion is explained about as well with no torque at all, so the scale of every parameter "
             f"is open. Check that the column is the motor's torque. {_FREE_SWING}"
         )
+    elif result.distortion > GRAVE:
+        yield distortion_text(result.distortion)
     elif result.angle_scale and result.angle_scale.wrong:
         yield result.angle_scale.message
     for name, experiment in _MISSING_EXPERIMENT.items():
-        if name in result.values and result.undetermined(name):
+        if name in result.values and result.undetermined(name) and result.distortion <= GRAVE:
             low, high = result.intervals[name]
             yield f"The data do not determine {name}: it lies between {low:.3g} and {high:.3g}. {experiment}"
     if result.relative_error > WORST_FIT:
@@ -119,12 +121,7 @@ def misfit_doubts(result: Refinement, equation: Equation) -> Iterator[str]:
 
 def _recurring_with(result: Refinement, equation: Equation) -> str:
     """What predicts the torque that is missing in each left-out stretch from the rest of the data."""
-    time, owner = equation.time[equation.rows], equation.owner[equation.rows]
-    stretches = [
-        (owner == equation.motions.index(w.motion)) & (time >= w.span[0]) & (time <= w.span[1])
-        for w in joined(result.excluded)
-    ]
-    stretches = [own for own in stretches if own.any() and (~own).sum() > 10]
+    stretches = [own for own in left_out(result, equation) if own.any() and (~own).sum() > 10]
     if len(stretches) < 2:
         return ""
     missing = equation.unexplained(result.structure.mechanics(result.values, result.scales.gain))

@@ -1,4 +1,4 @@
-"""Sine, cosine and exponential as polynomials, good to 1e-12.
+"""Sine, cosine and exponential as polynomials, good to 1e-11.
 
 The compiler can run these for several simulations in one instruction, which it cannot with the C library's.
 """

@@ -117,8 +117,10 @@ class Model:
     @property
     def grade_text(self) -> str:
         """What the grade means for a stroke, and why a rough model is rough."""
-        reasons = f" The model is rough because {', and '.join(self._shortcomings())}."
-        return MEANING[self.grade] + (reasons if self.grade == "rough" else "")
+        if self.grade == "rough":
+            return f"{MEANING['rough']} The model is rough because {', and '.join(self._shortcomings())}."
+        proviso = self.trusted and not (self.angle_scale and self.angle_scale.verified)
+        return MEANING[self.grade] + " That holds if the gear ratio is right." * proviso
 
     def _shortcomings(self) -> list[str]:
         return list(shortcomings(self.parameters, self.intervals, self.fit_error, self.validation))

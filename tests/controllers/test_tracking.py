@@ -125,3 +125,31 @@ def test_laws_import_nothing_that_the_loop_must_not():
     heavy = "{'scipy', 'numba', 'pyarrow', 'matplotlib'}"
     code = f"import sys, controllers, controllers.probe; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_gear_losses_are_fed_forward(simulate, robot, envelope):
+    geared = replace(robot, load_share=0.0, gear_loss_share=0.2)
+
+    def error(mechanics):
+        law = Tracking(mechanics, default_gains(), plan_stroke(geared, envelope, 0.0, 3.0))
+        drive = 0.0
+
+        def measuring(measurement):
+            nonlocal drive
+            drive = 4 * law(measurement)
+            return drive / 4
+
+        def dry(q, direction):
+            return 0.1907 + 0.2 * abs(drive + 2.4175 * np.sin(q))
+
+        plant = hil_sim.PlantParameters.from_functions(
+            inertia=0.1445,
+            gear_ratio=4.0,
+            conservative=lambda q: 2.4175 * np.sin(q),
+            friction=lambda q, v: np.sign(v) * dry(q, v) + 0.0132 * v,
+            breakaway=dry,
+        )
+        vars(measuring).update(start=law.start, reference=0.0, energy=0.0, done=False)
+        return abs(impact_speed(simulate(measuring, plant, 4.0)) / 3 - 1)
+
+    assert error(geared) < 0.002 < 0.02 < error(replace(geared, gear_loss_share=0.0))

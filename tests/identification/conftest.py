@@ -1,10 +1,11 @@
 import functools
+import math
 
 import numpy as np
 import pytest
 import scipy.io
 
-from hil_sim import Plant, plant
+from hil_sim import Plant, PlantParameters, plant
 from identification import Record, identify
 
 TIME = np.arange(10_000) / 1000
@@ -63,3 +64,58 @@ def real_pendulum(shared_file):
 def emps(shared_file):
     content = scipy.io.loadmat(shared_file("emps/DATA_EMPS.mat"), squeeze_me=True)
     return Record("emps", content["t"], content["qm"], content["vir"] * content["gtau"])
+
+
+@pytest.fixture(scope="session")
+def lab_log():
+    """12 s at 200 Hz of a small pendulum with gear ratio 1, or of what the keywords make of it."""
+    time = np.arange(2400) / 200
+    wave = sum(np.sin(2 * np.pi * f * time + phase) for f, phase in ((0.25, 0), (0.6, 1), (1.1, 2), (2.3, 3)))
+
+    def log(
+        amplitude=0.2,
+        *,
+        inertia=0.05,
+        gravity=1.2,
+        viscous=0.02,
+        coulomb=0.03,
+        gear_loss=0.0,
+        stop=np.inf,
+        start=0.0,
+        delivered=lambda torque: torque,
+    ):
+        drive, positions = 0.0, []
+
+        def dry(q):
+            return coulomb + gear_loss * abs(drive + gravity * math.sin(q))
+
+        def breakaway(q, direction):
+            """The same, under the torque that just overcomes it."""
+            load = 2 * direction * gravity * math.sin(q)
+            return max((coulomb + share * load) / (1 - share) for share in (gear_loss, -gear_loss))
+
+        parameters = PlantParameters.from_functions(
+            inertia=inertia,
+            gear_ratio=1.0,
+            conservative=lambda q: gravity * math.sin(q) + 20 * max(q - stop, 0),
+            friction=lambda q, v: math.copysign(dry(q), v) + viscous * v,
+            breakaway=breakaway,
+            position=start,
+        )
+        rig = Plant(parameters)
+        for value in delivered(amplitude * wave).tolist():
+            drive = value
+            positions.append(rig.encoder())
+            rig.advance(0.005, drive)
+        return Record("log", time, positions, amplitude * wave)
+
+    return log
+
+
+@pytest.fixture(scope="session")
+def servo(shared_file):
+    def load(*names):
+        tables = (np.loadtxt(shared_file(f"servo/{name}.csv"), delimiter=",", skiprows=1) for name in names)
+        return [Record(name, *table.T) for name, table in zip(names, tables, strict=True)]
+
+    return load

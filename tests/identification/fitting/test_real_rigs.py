@@ -47,3 +47,21 @@ def test_weight_on_a_vertical_axis_is_an_offset(emps):
     model = identify(replace(emps, torque=emps.torque + 900), energy="mass", terms=["torque_offset"])
     assert model.parameters["torque_offset"] == pytest.approx(900 - 3.16, abs=1)
     assert model.trusted
+
+
+def test_a_geared_servo_is_explained_by_its_gear_losses(servo):
+    model = identify(servo("sin_sin_200", "sin_time_square_200", "up_and_down_200", "sin_time_square_800"))
+    validation = validate(model, servo("sin_sin_800", "sin_time_square_100"), horizon=0.5)
+    assert validation.rms < 0.032
+    assert model.parameters["gravity_torque"] == pytest.approx(0.481, rel=0.15)
+    assert sum(end - begin for source in model.sources for begin, end in source.excluded) < 0.05 * 24
+    assert model.with_validation(validation).grade == "rough"
+
+
+def test_one_half_of_the_linear_axis_predicts_the_other(emps):
+    first, second = (
+        replace(emps, time=emps.time[half], position=emps.position[half], torque=emps.torque[half])
+        for half in (emps.time < 12.42, emps.time >= 12.42)
+    )
+    for training, test in ((first, second), (second, first)):
+        assert validate(identify(training, energy="mass"), test).rms < 6.1e-3

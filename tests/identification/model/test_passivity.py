@@ -47,14 +47,17 @@ def test_the_check_catches_a_model_that_makes_energy(fitted):
 
 
 @settings(max_examples=50)
-@given(inputs, arrays(float, 8, elements=st.floats(0, 1)))
+@given(inputs, arrays(float, 11, elements=st.floats(0, 1)))
 def test_every_value_within_the_bounds_is_passive(fitted, excitation, shares):
     model = fitted("belt")
     names = ("viscous", "coulomb", "drag", "load_share", "load_centrifugal", "stribeck", "cogging_sine")
+    names += ("root_friction", "gear_loss_share", "gear_load_weight")
     values = dict(zip(names, (0.3 * shares).tolist(), strict=False)) | {
         "viscous_asymmetry": 2 * shares[-1] - 1
     }
-    structure = model.structure.plus("drag").plus("direction")
+    structure = (
+        model.structure.plus("drag").plus("direction").plus("root").plus("gear_loss").plus("backdrive")
+    )
     assert_dissipative(replace(model, structure=structure, parameters=model.parameters | values), *excitation)
 
 
@@ -76,7 +79,9 @@ def arbitrary_records(draw):
 
 
 @settings(max_examples=300)
-@given(arbitrary_records(), st.sampled_from(["paper", "refined"]), st.sampled_from(["pendulum", "mass"]))
+@given(
+    arbitrary_records(), st.sampled_from(["paper", "refined"]), st.sampled_from(["auto", "pendulum", "mass"])
+)
 def test_any_finite_data_give_a_refusal_or_a_passive_model(columns, method, energy):
     try:
         record = Record("any", *columns)

@@ -105,3 +105,14 @@ def test_club_that_never_moved_gives_a_message_and_no_model(golfrig):
     np.savetxt("still.csv", np.c_[time, 0 * time, 0.01 * np.sin(time)], header="t q u")
     result = golfrig("identify", "still.csv")
     assert result.status == 2 and "never moved" in result.err and not Path("model.json").exists()
+
+
+def test_a_free_swing_is_fitted_with_a_known_value_and_graded(golfrig):
+    time = np.arange(2000) / 200
+    columns = np.column_stack([time, 0.05 * np.exp(-0.1 * time) * np.cos(5 * time)])
+    np.savetxt("swing.csv", columns, delimiter=",", header="time (s),angle (rad)", comments="")
+    assert "--known inertia=" in golfrig("identify", "swing.csv").err
+    fitted = golfrig("identify", "swing.csv", "--known", "inertia=0.04", "--no-select", "--json").json
+    assert fitted["parameters"]["gravity_torque"] == pytest.approx(1.0, rel=0.01)
+    assert (fitted["known"], fitted["grade"]) == (["inertia"], "good")
+    assert "grade: good" in golfrig("validate", "model.json", "swing.csv").out

@@ -68,6 +68,13 @@ def test_wrong_model_fails_whatever_its_file_says(report, folder, identified):
     assert "controllers still take it" in page.text
 
 
+def test_rough_model_gets_no_green_verdict(report, folder, identified):
+    model = identified("paper")
+    written, page = report(folder, model=replace(model, parameters=model.parameters | {"inertia": 0.17}))
+    assert (written.grade, written.trusted) == ("rough", True)
+    assert written.verdict.startswith("The model is rough.") and "several per cent" in page.text
+
+
 def test_doubted_model_is_not_praised_for_predicting_well(report, folder, identified):
     written, page = report(
         folder, model=replace(identified("paper"), doubts=("Inertia is not identifiable.",))
