@@ -1,19 +1,19 @@
-"""Rival explanations that a fitted model has to beat: no torque at all, and another scale of the angle."""
+"""Rival explanations that a fitted model has to beat: no torque, another angle, terms not tried."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from identification.fitting.intervals import scatter
-from identification.fitting.selection import folds
-from identification.fitting.shooting import Estimate, Shooting
+from identification.fitting.selection import error_ratio, folds
+from identification.fitting.shooting import Estimate, Linearisation, Shooting
 from identification.judging.gear_ratio import with_interval
 from identification.model.findings import AngleScale
 from identification.model.structure import guesses_of
 
-_OTHER_CAUSES = ("angle_scale", "load", "gear_loss", "drag", "zero_offset", "torque_offset")
+_OTHER_CAUSES = ("load", "gear_loss", "drag", "zero_offset", "torque_offset")
 
 
 def torque_gain(problem: Shooting, estimate: Estimate) -> float:
@@ -34,15 +34,34 @@ def fitted_angle_scale(problem: Shooting, estimate: Estimate) -> AngleScale | No
         return None
     found = _angle_scale(problem, estimate, ["angle_scale"])
     # A friction or an offset that the model lacks must not be blamed on the gear ratio.
-    return _angle_scale(problem, estimate, _OTHER_CAUSES) if found.wrong else found
+    return _angle_scale(problem, estimate, ["angle_scale", *_OTHER_CAUSES]) if found.wrong else found
+
+
+def widened_for_untried(
+    problem: Shooting, estimate: Estimate, tried: Collection[str], bounds: dict[str, tuple[float, float]]
+) -> dict[str, tuple[float, float]]:
+    """The intervals, reaching to the values that the terms which selection might not try would give."""
+    untried = [term for term in _OTHER_CAUSES if term not in tried and estimate.structure.has_room_for(term)]
+    if not untried:
+        return bounds
+    rival = _fitted_with(problem, estimate, untried)[0]
+    if error_ratio(problem, rival.errors, estimate.errors) > 0.8:
+        return bounds
+    return {n: (min(low, rival.values[n]), max(high, rival.values[n])) for n, (low, high) in bounds.items()}
+
+
+def _fitted_with(
+    problem: Shooting, estimate: Estimate, added: Iterable[str]
+) -> tuple[Estimate, Linearisation]:
+    structure, values = estimate.structure, estimate.values
+    for term in filter(structure.has_room_for, added):
+        structure, values = structure.plus(term), guesses_of(term, problem.scales)[0] | values
+    return problem.fit(problem.estimate(structure, values, estimate.starts), 10, 0.005)
 
 
 def _angle_scale(problem: Shooting, estimate: Estimate, added: Iterable[str]) -> AngleScale:
-    structure, values, scales = estimate.structure, estimate.values, problem.scales
-    for term in filter(structure.has_room_for, added):
-        structure, values = structure.plus(term), guesses_of(term, scales)[0] | values
-    start = problem.estimate(structure, values, estimate.starts)
-    fitted, linear = problem.fit(start, 10, 0.005)
+    fitted, linear = _fitted_with(problem, estimate, added)
+    structure, scales = fitted.structure, problem.scales
     index, scale = structure.free.index("angle_scale"), fitted.values["angle_scale"]
     gram = np.tensordot(problem.weights(fitted.errors), linear.grams, 1)
     curvature = gram[:-1, :-1] + np.diag(1e-9 * gram.diagonal()[:-1] + 1e-200)

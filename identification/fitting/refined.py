@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from identification.fitting.challenges import fitted_angle_scale, torque_gain
+from identification.fitting.challenges import fitted_angle_scale, torque_gain, widened_for_untried
 from identification.fitting.cogging import RippleSearch
 from identification.fitting.disturbances import disturbed_among
 from identification.fitting.intervals import intervals
@@ -99,6 +99,7 @@ def refine(
             estimate = without_term(problem, estimate, name)
         start = _completed(problem, contender(problem, estimate).estimate, candidates)
         final, bounds = _final_fit(clean, short, start, scales)
+    bounds = widened_for_untried(problem, start, candidates, bounds)
     return Refinement(
         final.structure,
         {name: final.values[name] for name in final.structure.names},

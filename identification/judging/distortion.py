@@ -64,9 +64,20 @@ def _distortion(result: Refinement, equation: Equation) -> float:
     plain = columns(
         u, slope, np.gradient(slope), held, np.ones_like(u), v, side, v * np.abs(v), side * np.abs(u + held)
     )
-    bent = columns(*(share.clip(-knee, knee) for knee in (0.1, 0.25, 0.5, 0.75, 0.98)))
+    bent = columns(*(share.clip(-knee, knee) for knee in (0.1, 0.25, 0.5, 0.75, 0.98)), _cut_off(share))
     target = equation.acceleration[kept]
     before, after = remainder(plain, target), remainder(np.hstack([plain, bent]), target)
     if after.var() > 0.7 * before.var():
         return 0.0
     return float(mechanics.inertia * np.std(before - after) / (equation.torque[kept].std() + 1e-100))
+
+
+def _cut_off(share: Array) -> Array:
+    """The arcs that would continue a signal across its flat tops, were they the work of a clipped channel."""
+    arcs, flat = np.zeros_like(share), np.abs(share) > 0.999
+    flat[:2] = flat[-2:] = False
+    for begin, end in (1 + np.flatnonzero(np.diff(flat))).reshape(-1, 2):
+        slope = (share[begin] - share[begin - 2] + share[end - 1] - share[end + 1]) / 4
+        steps = np.arange(end - begin)
+        arcs[begin:end] = slope * steps * (end - begin - steps) / (end - begin)
+    return arcs

@@ -8,7 +8,7 @@ from identification.model.findings import Score
 Grade: TypeAlias = Literal["good", "rough", "untrusted"]
 
 # The most that a good model may have, as shares: of the motion in a validation, of the typical distance in
-# the fit's own windows, and of the value as half an interval.
+# the fit's own windows, and of a value as the reach of its interval.
 GOOD_VALIDATION = 0.05
 GOOD_FIT = 0.005
 GOOD_INTERVAL = 0.05
@@ -34,6 +34,7 @@ def shortcomings(
     if fit_error is not None and fit_error > GOOD_FIT:
         yield "it follows its own data only loosely"
     for name in ("inertia", "gravity_torque"):
-        low, high = intervals.get(name, (0.0, 0.0))
-        if high - low > 2 * GOOD_INTERVAL * abs(values.get(name, 0.0)):
+        value = values.get(name, 0.0)
+        low, high = intervals.get(name, (value, value))
+        if max(high - value, value - low) > GOOD_INTERVAL * abs(value):
             yield f"{name} may lie anywhere from {low:.3g} to {high:.3g}"

@@ -19,7 +19,8 @@ def test_gear_losses_are_found_and_nothing_is_left_out(lab_log):
     assert (model.grade, model.sources[0].excluded) == ("good", ())
     balance = energy_balance(model, record)
     assert np.abs(balance.unexplained).max() < 0.01 * balance.supplied[-1]
-    assert identify(record, terms=[]).grade != "good"
+    plain = identify(record, terms=[])
+    assert plain.grade != "good" and plain.intervals["gravity_torque"][0] < 0.51
 
 
 def test_a_rotor_is_recognised_and_has_rotary_units(lab_log):

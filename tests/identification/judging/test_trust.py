@@ -61,6 +61,13 @@ def test_a_dead_zone_is_named(lab_log):
     assert "dead zone" in objection(lab_log(delivered=lambda u: u - u.clip(-0.15, 0.15)), terms=[])
 
 
+def test_a_clipped_torque_channel_gives_no_good_model(lab_log):
+    record = lab_log()
+    assert identify(replace(record, torque=record.torque.clip(-0.15, 0.15)), terms=[]).grade != "good"
+    truly_clipped = lab_log(delivered=lambda torque: torque.clip(-0.15, 0.15))
+    assert identify(replace(truly_clipped, torque=record.torque.clip(-0.15, 0.15)), terms=[]).grade == "good"
+
+
 def test_the_grade_follows_the_validation(runs, fitted):
     def graded(factor):
         model = replace(fitted(), parameters=fitted().parameters | {"inertia": factor * 0.1445})
