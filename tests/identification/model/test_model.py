@@ -17,13 +17,14 @@ from identification.model.terms import PARAMETERS, TERMS
 FIXTURE = Path(__file__).with_name("model_v1.json")
 
 
-def test_a_version_1_file_still_loads_and_predicts():
-    model = load_model(FIXTURE)
-    assert (
-        json.loads(FIXTURE.read_text(encoding="utf-8")) | {"version": 2}
-    ).items() <= model.to_dict().items()
-    position, _ = model.simulate(np.arange(20_000) / 1000, np.full(20_000, 0.25))
-    assert abs(2.4175 * math.sin(position[-1]) - 1.0) < 0.19
+@pytest.mark.parametrize(("version", "end"), [(1, 2.109219577), (2, 2.051050754)])
+def test_a_file_of_each_version_loads_whole_and_predicts_as_it_did(version, end):
+    path = FIXTURE.with_name(f"model_v{version}.json")
+    model, stored = load_model(path), json.loads(path.read_text(encoding="utf-8"))
+    assert stored.pop("version") == version
+    assert stored.items() <= model.to_dict().items()
+    time = np.arange(5000) / 1000
+    assert model.simulate(time, 0.25 * np.sin(3 * time))[0][-1] == pytest.approx(end, abs=1e-7)
 
 
 @pytest.mark.parametrize("method", ["paper", "refined"])
