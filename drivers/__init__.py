@@ -16,6 +16,7 @@ from drivers.interface import (
     LinkError,
     NoAnswerError,
     Reading,
+    Sample,
     SerialSettings,
 )
 from drivers.links import open_link
@@ -34,6 +35,7 @@ __all__ = [
     "LinkError",
     "NoAnswerError",
     "Reading",
+    "Sample",
     "SerialSettings",
     "UnknownProtocolError",
     "driver_type",

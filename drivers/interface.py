@@ -66,7 +66,10 @@ class ByteLink(Link, Protocol):
 
 
 class FrameLink(Link, Protocol):
-    """A CAN bus with 11-bit identifiers. Neither method blocks."""
+    """A CAN bus with 11-bit identifiers. Neither method blocks.
+
+    Where the kernel stamps frames, the link also has `arrived`: when the frame last received came in.
+    """
 
     def send(self, identifier: int, data: bytes, remote: bool = False) -> None: ...
 
@@ -112,6 +115,17 @@ class Reading(NamedTuple):
     torque: float
 
 
+class Sample(NamedTuple):
+    """A reading, and when it was taken. What the drive does not report is NaN."""
+
+    time: float
+    """On the link's clock. A delay on the way to the drive cannot be known, and is not included."""
+    round_trip: float
+    position: float
+    velocity: float
+    torque: float
+
+
 @dataclass(frozen=True)
 class DriveStatus:
     """What a drive says about itself while it is idle."""
@@ -129,14 +143,21 @@ class DriveStatus:
 class Driver(ABC):
     """The host side of one protocol. Built as `Driver(settings, link, period)`, without any I/O.
 
-    Methods raise only `DriverError`. Each tick the loop calls `measure`, then `command`.
+    Methods raise only `DriverError`. Each tick the loop calls `sample`, then `command`.
     """
 
     settings_type: ClassVar[type[SerialSettings] | type[CanSettings]]
     bits_per_tick: ClassVar[int]
     """Worst-case bits on the wire per tick (on a serial port, in the busier direction)."""
     command_delay: ClassVar[int] = 0
-    """Ticks that pass before a torque given to `command` takes effect."""
+    """1 if a torque given to `command` takes effect only with the next tick's request."""
+    pipelined: ClassVar[bool] = False
+    """Whether `sample` keeps several requests under way, so that a round trip may outlast a tick."""
+
+    extra_bits = 0
+    """What a tick takes beyond `bits_per_tick` with the drive and link that `connect` has found."""
+    limited = False
+    """Whether the drive last said that a limit of its own is at work."""
 
     def __init__(self, settings: DriveSettings, link: Link, period: float) -> None:
         self.settings = settings
@@ -166,6 +187,20 @@ class Driver(ABC):
         Works while idle too. While enabled, raises when the drive faults or leaves torque control.
         """
 
+    async def sample(self, deadline: float) -> list[Sample]:
+        """Once per tick: ask for a measurement, and return those that are new, the oldest first.
+
+        They may answer earlier ticks' requests. Waits no longer than `deadline`, and raises as `measure`.
+        """
+        asked = self.link.now()
+        reading = await self.measure(deadline)
+        trip = self.link.now() - asked
+        # A reply that took longer than a tick was taken at no known time.
+        return [] if reading is None or trip > self.period else [Sample(asked + 0.5 * trip, trip, *reading)]
+
+    async def listen(self, deadline: float) -> None:  # noqa: B027
+        """Until the next `sample`, note when the replies under way arrive. Raises as `measure`."""
+
     @abstractmethod
     def command(self, torque: float) -> None:
         """Set the torque, without blocking."""
@@ -189,6 +224,6 @@ class Driver(ABC):
         """A number proportional to the torque that the drive sets after its own clamps, in any unit.
 
         It reveals a clamp that `status` cannot read: effort stops growing with the command. Call it
-        between `measure` and `command`. None if the protocol has no such query or the reply is late.
+        between `sample` and `command`. None if the protocol has no such query or the reply is late.
         """
         return None

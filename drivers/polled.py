@@ -1,25 +1,28 @@
-"""What the built-in drivers share: the request and reply of a tick, retries, and a full queue."""
+"""What the built-in drivers share: requests and their replies, retries, and a full queue."""
 
 import errno
 import math
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from typing import ClassVar
 
+from drivers.cycle import Cycle
 from drivers.interface import (
     CanSettings,
     DriveFaultError,
     Driver,
     DriverError,
     DriveResetError,
-    DriveSettings,
     FrameLink,
     Link,
     LinkError,
     NoAnswerError,
     Reading,
+    Sample,
+    SerialSettings,
 )
-from drivers.matching import Matcher
+from drivers.pairing import Pairing
 
 ATTEMPTS = (0.025,) * 8 + (0.05,) * 4 + (0.15,) * 4
 """Seconds that set-up waits for each try: briefly for a lost frame, then longer for a slow link."""
@@ -46,12 +49,21 @@ def reset() -> DriveResetError:
 class PolledDriver(Driver):
     """A driver that gets each measurement by asking for it."""
 
-    _replies: Matcher
+    pipelined = True
+    request_bits: ClassVar[int]
 
-    def __init__(self, settings: DriveSettings, link: Link, period: float) -> None:
+    def __init__(self, settings: SerialSettings | CanSettings, link: Link, period: float) -> None:
         super().__init__(settings, link, period)
+        self._bit_time = 1 / (settings.bitrate if isinstance(settings, CanSettings) else settings.baudrate)
+        self._replies = Pairing(period)
+        self._stream: Pairing | Cycle | None = None
+        """Where the ticks' samples come from. None between runs of ticks."""
         self._enabled = False
         self._congested_from = self._congested_until = -math.inf
+
+    @abstractmethod
+    def _request(self) -> None:
+        """Send what draws one measurement."""
 
     @abstractmethod
     def _receive(self) -> None:
@@ -78,6 +90,45 @@ class PolledDriver(Driver):
             return None
         return self._decode(payload)
 
+    async def sample(self, deadline: float) -> list[Sample]:
+        link, stream = self.link, self._stream
+        try:
+            self._receive()
+            if stream is None:
+                stream = self._stream = self._begin_stream()
+                stream.paired.clear()
+            now = link.now()
+            if stream is self._replies and self._replies.may_ask(now):
+                self._ask_for_sample(now)
+            paired = stream.paired
+            # Waiting pays for a first sample, and for a newer one that is likely to come in time.
+            while now < deadline and (not paired or stream.expects_by(deadline)):
+                await link.ready(deadline)
+                self._receive()
+                now = link.now()
+        except OSError as error:
+            raise broken(error) from error
+        if not paired:
+            self._check_congestion()
+        stream.paired = []
+        samples, flight = [], self.request_bits * self._bit_time
+        for asked, arrived, payload in paired:
+            if (reading := self._decode(payload)) is not None:
+                trip = arrived - asked
+                samples.append(
+                    Sample(asked + (flight if flight < 0.5 * trip else 0.5 * trip), trip, *reading)
+                )
+        return samples
+
+    async def listen(self, deadline: float) -> None:
+        link, stream = self.link, self._stream
+        try:
+            while stream is not None and stream.under_way and link.now() < deadline:
+                await link.ready(deadline)
+                self._receive()
+        except OSError as error:
+            raise broken(error) from error
+
     def command(self, torque: float) -> None:
         if not -_LARGEST_TORQUE < torque < _LARGEST_TORQUE:
             raise self._stopped(DriverError(f"A torque of {torque} N·m cannot be sent. Limit it first."))
@@ -94,32 +145,33 @@ class PolledDriver(Driver):
         self.cut()
         return error
 
+    def _begin_stream(self) -> Pairing | Cycle:
+        self._replies.stream(True)
+        return self._replies
+
+    def _ask_for_sample(self, now: float) -> None:
+        self._replies.asked(now)
+        self._request()
+
     async def _exchange(self, deadline: float) -> bytes | None:
+        """One request, and its own reply."""
         link, replies = self.link, self._replies
+        self._stream = asked = None
+        replies.stream(False)
         try:
-            self._receive()
-            now = link.now()
-            replies.ask(now)
             while True:
-                if replies.asking:
-                    await link.ready(min(deadline, replies.patient_until))
-                elif self._enabled:
-                    # No request now: later in the tick it would give a sample that is not of its time.
-                    # Waiting all the same lets a spinning link give up its core to whoever owes the reply.
-                    await link.ready(deadline)
-                else:
-                    await link.ready(min(deadline, now + self.period))
                 self._receive()
                 now = link.now()
-                if replies.settled(now) or now >= deadline:
-                    break
-                if not (replies.asking or self._enabled):
-                    replies.ask(now)
+                if replies.may_ask(now) and asked is None:
+                    replies.paired.clear()
+                    self._ask_for_sample(asked := now)
+                elif replies.paired and replies.paired[-1][0] == asked:
+                    return replies.paired[-1][2]
+                if now >= deadline:
+                    return None
+                await link.ready(min(deadline, replies.quiet_at()))
         except OSError as error:
             raise broken(error) from error
-        finally:
-            answer = replies.close()
-        return answer
 
     async def _insist(self, before_each_try: Callable[[], None] | None = None) -> bytes:
         """An exchange, retried. Afterwards, nothing that the drive sent before it is on its way."""
@@ -186,6 +238,10 @@ class CanDriver(PolledDriver):
         with suppress(OSError):
             self._bus.discard_unsent()
         super().cut()
+
+    def _arrived(self) -> float:
+        """When the frame in hand came in, or failing a stamp, now."""
+        return getattr(self._bus, "arrived", None) or self._bus.now()
 
     def _receive(self) -> None:
         receive = self._bus.receive

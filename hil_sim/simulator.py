@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 from hil_sim import parameters
+from hil_sim.adapter import with_preset
 from hil_sim.devices import device_type
 from hil_sim.faults import checked_fault
 from hil_sim.options import build
@@ -21,7 +22,9 @@ class Simulator(ABC):
     def __init__(
         self, protocol: str, plant: str | PlantParameters, seed: int, device_options: dict[str, Any]
     ) -> None:
-        options = build(device_type(protocol).options_type, f"option of {protocol}", device_options)
+        options = build(
+            device_type(protocol).options_type, f"option of {protocol}", with_preset(device_options)
+        )
         self.protocol = protocol
         self.parameters = parameters.plant(plant)
         self._setup = Setup(protocol, self.parameters, options, int(seed))

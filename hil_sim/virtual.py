@@ -31,10 +31,12 @@ class VirtualLink:
         return self._schedule.time
 
     async def ready(self, deadline: float) -> None:
-        self._schedule.run_to(deadline, self._inbox)
+        self.wait(deadline)
 
     def wait(self, deadline: float) -> None:
         self._schedule.run_to(deadline, self._inbox)
+        # What is delivered together can be read together.
+        self._schedule.run_to(self._schedule.time)
 
     def close(self) -> None:
         """Forget unread input. Like a port, the link can be used again."""

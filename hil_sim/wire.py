@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from hil_sim import slcan
+from hil_sim.adapter import Adapter
 from hil_sim.schedule import Schedule
 from hil_sim.slcan import Frame
 
@@ -65,7 +66,7 @@ class Wire:
     """`rate` is in bits per second. None is a wire that takes no time."""
 
     def __init__(
-        self, medium: Medium, schedule: Schedule, rate: float | None, latency: float, seed: int
+        self, medium: Medium, schedule: Schedule, rate: float | None, adapter: Adapter, seed: int
     ) -> None:
         self.at_drive: Callable[[Any], object] = lambda message: None
         self.at_host: Callable[[Any], object] = lambda message: None
@@ -75,7 +76,7 @@ class Wire:
         self.lateness = 0.0
         self.blocked = False
         self.plugged = True
-        self._medium, self._schedule, self._latency = medium, schedule, latency
+        self._medium, self._schedule, self._adapter = medium, schedule, adapter
         self._bit_time = 1.0 / rate if rate else 0.0
         self._turnaround = _TURNAROUND if rate else 0.0
         self._generator = random.Random(seed)
@@ -90,6 +91,17 @@ class Wire:
     def from_host(self, message: Any) -> None:
         if self.full:
             raise OSError(errno.ENOBUFS, os.strerror(errno.ENOBUFS))
+        if self._adapter.delays_output:
+            self._schedule.at(self._adapter.to_wire(self._schedule.time), self._leave_adapter, message)
+        else:
+            self._transmit(message)
+
+    def _leave_adapter(self, message: Any) -> None:
+        """The host can neither take it back nor learn that there was no room for it."""
+        if len(self._unsent) + len(self._unacknowledged) < self._medium.queue_length:
+            self._transmit(message)
+
+    def _transmit(self, message: Any) -> None:
         if not self.plugged:
             if self._medium.shared:
                 self._unacknowledged.append(message)
@@ -118,7 +130,7 @@ class Wire:
             stale, self._unacknowledged = self._unacknowledged, []
             for message in stale:
                 if not self.full:
-                    self.from_host(message)
+                    self._transmit(message)
 
     def _reach_drive(self) -> None:
         if self._unsent and self._unsent[0][0] <= self._schedule.time:
@@ -132,7 +144,8 @@ class Wire:
 
     def from_drive(self, message: Any) -> None:
         schedule = self._schedule
-        if not (self._bit_time or self._latency or self.noise or self._last_arrival >= schedule.time):
+        delayed = self._bit_time or self._adapter.delays_input
+        if not (delayed or self.noise or self._last_arrival >= schedule.time):
             # Real time on a healthy wire, where every microsecond is a part of the host's round trip.
             if self.plugged:
                 self.at_host(message)
@@ -145,9 +158,9 @@ class Wire:
         self._inward_free = end = start + self._medium.bits(message) * self._bit_time
         if self._medium.shared:
             self._outward_free = end
-        arrival = end + self._latency
         if self.noise and self._happens("late"):
-            arrival += self.lateness
+            end += self.lateness
+        arrival = self._adapter.to_host(end)
         # Nothing overtakes: what follows a late message waits behind it.
         if arrival > self._last_arrival:
             self._last_arrival = arrival

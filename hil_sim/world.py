@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from hil_sim.adapter import Adapter
 from hil_sim.devices import device_type
 from hil_sim.devices.base import CanOptions, DeviceOptions
 from hil_sim.faults import Fault
@@ -44,7 +45,8 @@ class World:
         # A pseudo-terminal takes about as long as a fast wire does, so only a slow one needs modelling.
         rate = None if real_time and not options.slow else options.rate
         medium = CanBus(through_slcan=real_time and not setup.socketcan) if setup.on_can else SerialLine()
-        self.wire = Wire(medium, self.schedule, rate, options.latency, setup.seed)
+        adapter = Adapter(options.latency, options, setup.seed)
+        self.wire = Wire(medium, self.schedule, rate, adapter, setup.seed)
         self._device = device_type(setup.protocol)(
             options, self.schedule, self._motor, self._encoder, self.wire.from_drive
         )

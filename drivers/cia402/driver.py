@@ -8,7 +8,6 @@ from drivers.cia402 import codec
 from drivers.cia402.node import CanOpenNode, Cia402Settings
 from drivers.counter import unwrap
 from drivers.interface import DriveFaultError, DriverError, DriveStatus, FrameLink, NoAnswerError, Reading
-from drivers.matching import CountingMatcher
 from drivers.polled import ATTEMPTS, PATIENCE, fault, reset
 
 _ENABLING = (
@@ -21,14 +20,12 @@ _ENABLING = (
 class Cia402(CanOpenNode):
     settings_type = Cia402Settings
     bits_per_tick = 55 + 135 + 95
+    request_bits = 50
     # The drive acts on an RPDO at the next SYNC.
     command_delay = 1
 
-    _replies: CountingMatcher
-
     def __init__(self, settings: Cia402Settings, link: FrameLink, period: float) -> None:
         super().__init__(settings, link, period)
-        self._replies = CountingMatcher(period, lambda: self._send(codec.SYNC, b""))
         self._tpdo = codec.TPDO + self._node
         self._rpdo = codec.RPDO + self._node
         self._mapped = False
@@ -209,10 +206,13 @@ class Cia402(CanOpenNode):
             await self._listen(0.002)
         return True
 
+    def _request(self) -> None:
+        self._send(codec.SYNC, b"")
+
     def _on_frame(self, identifier: int, data: bytes) -> None:
         if identifier == self._tpdo:
             if len(data) == codec.TPDO_LENGTH and self._mapped:
-                self._replies.reply(data)
+                self._replies.reply(data, self._arrived())
         elif identifier == codec.EMCY + self._node and len(data) == 8:
             self._emergency = codec.decode_emergency(data)
             if self._emergency and self._enabled:
@@ -249,6 +249,5 @@ class Cia402(CanOpenNode):
         # Under a mapping that is not ours, these bytes could mean anything.
         if self._mapped:
             self._send(self._rpdo, codec.encode_rpdo(codec.DISABLE_VOLTAGE, 0))
-            self._send(codec.SYNC, b"")
-            self._replies.expect(1, self.link.now())
+            self._ask_for_sample(self.link.now())
         self._send(codec.SDO_REQUEST + self._node, codec.SDO_DISABLE_VOLTAGE)

@@ -15,9 +15,12 @@ from typing import Any
 import can
 
 from drivers.interface import CanSettings, LinkError
-from drivers.links.waiting import RealTimeLink
+from drivers.links.waiting import RealTimeLink, monotonic_stamp
 
 _FRAME = struct.Struct("=IB3x8s")
+_STAMP = struct.Struct("@ll")
+"""Seconds and nanoseconds: python-can switches SO_TIMESTAMPNS on."""
+_STAMP_SPACE = socket.CMSG_SPACE(_STAMP.size)
 _EXTENDED, _REMOTE, _ERROR = 1 << 31, 1 << 30, 1 << 29
 _BUS_OFF = 0x40
 _CAN_RAW_ERR_FILTER = 2
@@ -53,6 +56,7 @@ def _bring_up(name: str, bitrate: int) -> str:
 
 class SocketCanLink(RealTimeLink):
     extended_heard: int | None = None
+    arrived: float | None = None
 
     def __init__(self, bus: Any, name: str, bitrate: int, spin: bool) -> None:
         super().__init__(spin)
@@ -84,11 +88,15 @@ class SocketCanLink(RealTimeLink):
     def receive(self) -> tuple[int, bytes, bool] | None:
         for _ in range(_MOST_SKIPPED):
             try:
-                identifier, length, data = _FRAME.unpack(self._socket.recv(_FRAME.size))
+                frame, stamps, _, _ = self._socket.recvmsg(_FRAME.size, _STAMP_SPACE)
             except BlockingIOError:
                 break
             except OSError as error:
                 raise self._explained(error) from error
+            identifier, length, data = _FRAME.unpack(frame)
+            if stamps:
+                seconds, nanoseconds = _STAMP.unpack(stamps[0][2])
+                self.arrived = monotonic_stamp(seconds + 1e-9 * nanoseconds)
             if identifier & _ERROR:
                 raise OSError(self._bus_off())
             if not identifier & _EXTENDED:

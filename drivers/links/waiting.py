@@ -11,6 +11,13 @@ _LONGEST_NAP = 0.002
 # A terminal's bytes are passed on by a kernel thread. If a reply is slow, that thread may be waiting for the
 # very core that spins for it. So the core is offered then, but not left idle, from which it would wake late.
 _LONGEST_SPIN = 300e-6
+_OLDEST_STAMP = 1.0
+
+
+def monotonic_stamp(stamp: float) -> float | None:
+    """A time of the wall clock on the links' clock. None if the wall clock has been set since."""
+    age = time.time() - stamp
+    return time.monotonic() - age if 0.0 <= age < _OLDEST_STAMP else None
 
 
 class RealTimeLink(ABC):

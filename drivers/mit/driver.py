@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from drivers.counter import unwrap
 from drivers.interface import CanSettings, DriveFaultError, DriveStatus, FrameLink, Reading
-from drivers.matching import CountingMatcher
 from drivers.mit import codec
 from drivers.polled import CanDriver, fault, reset
 
@@ -50,10 +49,10 @@ class MitSettings(CanSettings):
 class MitCan(CanDriver):
     settings_type = MitSettings
     bits_per_tick = 135 + 135
+    request_bits = 120
     command_delay = 1
 
     settings: MitSettings
-    _replies: CountingMatcher
 
     def __init__(self, settings: MitSettings, link: FrameLink, period: float) -> None:
         super().__init__(settings, link, period)
@@ -62,8 +61,7 @@ class MitCan(CanDriver):
         self._zero = codec.encode_torque(0.0, self._ranges)
         self._reply_identifiers = (settings.host_id, settings.node)
         # An idle motor is polled by disabling it again, which can never move it.
-        self._request = codec.DISABLE
-        self._replies = CountingMatcher(period, lambda: self._send(self._node, self._request))
+        self._frame = codec.DISABLE
         self._torque = 0.0
         self._count: int | None = None
         self._time_without_torque = 0.0
@@ -105,7 +103,7 @@ class MitCan(CanDriver):
                 raise fault(errors)
             await self._enable_without_kick()
             # Only a reply to the frame alone shows that it has arrived.
-            self._request = codec.ENABLE
+            self._frame = codec.ENABLE
             await self._insist()
             self._set_torque(0.0)
             await self._insist()
@@ -131,13 +129,16 @@ class MitCan(CanDriver):
         self._set_torque(0.0)
         await self._insist()
 
+    def _request(self) -> None:
+        self._send(self._node, self._frame)
+
     def _on_frame(self, identifier: int, data: bytes) -> None:
         if identifier not in self._reply_identifiers or len(data) not in codec.REPLY_LENGTHS:
             return
         if data[0] != self._node:
             self._other_nodes.add(data[0])
             return
-        self._replies.reply(data)
+        self._replies.reply(data, self._arrived())
         if self._enabled and (errors := codec.decode_errors(data)):
             raise self._stopped(fault(errors))
 
@@ -154,15 +155,15 @@ class MitCan(CanDriver):
 
     def _set_torque(self, torque: float) -> None:
         self._torque = torque
-        self._request = codec.encode_torque(torque, self._ranges)
+        self._frame = codec.encode_torque(torque, self._ranges)
 
     def _switch_off(self) -> None:
         self._torque = 0.0
-        self._request = codec.DISABLE
+        self._frame = codec.DISABLE
         # No watchdog would make up for a lost frame.
         self._send_all(self._zero, codec.DISABLE, codec.DISABLE)
 
     def _send_all(self, *frames: bytes) -> None:
-        self._replies.expect(len(frames), self.link.now())
         for frame in frames:
+            self._replies.asked(self.link.now())
             self._send(self._node, frame)

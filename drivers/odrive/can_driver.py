@@ -1,10 +1,12 @@
 """ODrive on CAN."""
 
+import math
 from collections.abc import Callable
 from typing import Literal
 
 from pydantic import Field
 
+from drivers.cycle import Cycle
 from drivers.interface import (
     CanSettings,
     DriveFaultError,
@@ -14,17 +16,18 @@ from drivers.interface import (
     NoAnswerError,
     Reading,
 )
-from drivers.matching import BarrierMatcher
 from drivers.odrive import can_codec as codec
 from drivers.odrive.values import CLOSED_LOOP, IDLE, NOT_ENABLED, Firmware, blocking, wrong_firmware
+from drivers.pairing import Pairing
 from drivers.polled import ATTEMPTS, PATIENCE, CanDriver, fault, reset
 
-# Their identifiers are below the estimates', so arbitration cannot put an estimate ahead of them.
-_BARRIERS: dict[Firmware, tuple[int, int]] = {
-    "0.5": (codec.GET_ERROR, codec.GET_ENCODER_ERROR),
-    "0.6": (codec.GET_ERROR, codec.GET_VERSION),
-}
-_CYCLIC_ESTIMATES = 0.01
+# Queries that change nothing. The mark's identifier is below the estimates', so arbitration cannot put an
+# estimate ahead of it.
+_MARK = codec.GET_ERROR
+_OTHER_QUERY: dict[Firmware, int] = {"0.5": codec.GET_ENCODER_ERROR, "0.6": codec.GET_VERSION}
+_QUERY_BITS = 55 + 135
+_CYCLE_WINDOW = 0.11
+_LONGEST_CYCLE = 0.005
 _UNANSWERED_VERSION_QUERIES = 8
 _TRIES = 5
 
@@ -37,11 +40,17 @@ class ODriveCanSettings(CanSettings):
 
 
 class ODriveCan(CanDriver):
+    """Cyclic estimates look like requested ones.
+
+    If they come every tick, they are the samples. Otherwise a request follows another query, the mark, and
+    the estimate right behind the mark's reply is its answer. A fast link needs none: timing tells enough.
+    """
+
     settings_type = ODriveCanSettings
-    bits_per_tick = 55 + 135 + 135
+    bits_per_tick = _QUERY_BITS + 135
+    request_bits = 50
 
     settings: ODriveCanSettings
-    _replies: BarrierMatcher
 
     def __init__(self, settings: ODriveCanSettings, link: FrameLink, period: float) -> None:
         super().__init__(settings, link, period)
@@ -49,14 +58,32 @@ class ODriveCan(CanDriver):
         self._version: str = self._firmware
         self._estimates = codec.identifier(self._node, codec.ESTIMATES)
         self._torque = codec.identifier(self._node, codec.SET_TORQUE)
-        self._replies = BarrierMatcher(period, self._request_estimates, self._barrier, _CYCLIC_ESTIMATES)
+        self._unasked: list[float] | None = None
+        self._cycle: float | None = math.inf
+        """Of the cyclic estimates, if there are any. Infinite if too long to be timed."""
+        self._query_trip = 0.0
+        self._marking = self._marked = False
         self._heard: dict[int, bytes] = {}
         self._watchdog: Literal["on", "off", "unknown"] = "unknown"
 
     async def connect(self) -> None:
         self.cut()
         await self._find_firmware()
+        self._unasked, began = [], self.link.now()
         await self.disable()
+        trips = [await self._query(query) for query in (_OTHER_QUERY[self._firmware], _MARK) * 4]
+        await self._listen(began + _CYCLE_WINDOW - self.link.now())
+        arrivals, self._unasked = self._unasked, None
+        self._cycle = math.inf if arrivals else None
+        if len(arrivals) > 0.9 * (self.link.now() - began) / _LONGEST_CYCLE:
+            # The drive counts its cycle in milliseconds.
+            self._cycle = max(round((arrivals[-1] - arrivals[0]) / (len(arrivals) - 1), 3), 0.001)
+        self._query_trip = sorted(trips)[2]
+        self._marking = self._cycle is not None and self._query_trip > 0.8 * self.period
+        if not self._marking:
+            self._replies.assume(self._query_trip)
+        elif self._cycle and self._cycle > self.period:
+            self.extra_bits = _QUERY_BITS + round(135 * self.period / self._cycle)
 
     async def status(self) -> DriveStatus:
         errors = blocking((await self._present_heartbeat()).errors)
@@ -173,16 +200,29 @@ class ODriveCan(CanDriver):
 
     async def _present_heartbeat(self) -> codec.Heartbeat:
         """A heartbeat that the drive sent after it had received everything sent so far."""
-        # One turn flushes what is on its way, and the next two are sure to include the error query.
-        for _ in range(3):
-            self._replies.distrust()
-            await self._insist(self._feed)
+        # The first reply flushes the marks that are on their way, so the second is to this very query.
+        await self._query(_OTHER_QUERY[self._firmware])
+        await self._query(codec.GET_ERROR)
+        self._replies.forget()
         heartbeat = await self._next_heartbeat(self._feed)
         if self._firmware == "0.5":
             return heartbeat
         # An error that has gone away lives on as the reason for disarming.
         errors = heartbeat.errors + codec.decode_errors(self._heard[codec.GET_ERROR])
         return codec.Heartbeat(heartbeat.state, tuple(dict.fromkeys(errors)))
+
+    async def _query(self, command: int) -> float:
+        """Ask until it is answered. Returns the round trip."""
+        await self._listen(0.0)
+        self._heard.pop(command, None)
+        for patience in ATTEMPTS:
+            asked = self.link.now()
+            self._ask(command)
+            self._feed()
+            if await self._listen(patience, lambda: command in self._heard):
+                self._marked = False
+                return self.link.now() - asked
+        raise self._no_answer()
 
     async def _next_heartbeat(self, meanwhile: Callable[[], None]) -> codec.Heartbeat:
         self._heard.pop(codec.HEARTBEAT, None)
@@ -198,7 +238,7 @@ class ODriveCan(CanDriver):
         if len(data) != codec.REPLY_LENGTH:
             return
         if identifier == self._estimates:
-            self._replies.reply(data)
+            self._on_estimates(data)
             return
         node, command = codec.split_identifier(identifier)
         if node != self._node:
@@ -206,9 +246,8 @@ class ODriveCan(CanDriver):
                 self._other_nodes.add(node)
             return
         self._heard[command] = data
-        barriers = _BARRIERS[self._firmware]
-        if command in barriers:
-            self._replies.barrier_heard(barriers.index(command))
+        if command == _MARK:
+            self._marked = True
         elif command == codec.HEARTBEAT and self._enabled:
             state, errors = codec.decode_heartbeat(data, self._firmware)
             if errors:
@@ -221,11 +260,33 @@ class ODriveCan(CanDriver):
     def _decode(self, payload: bytes) -> Reading | None:
         return codec.decode_estimates(payload)
 
-    def _request_estimates(self) -> None:
-        self._send(self._estimates, b"", True)
+    def _on_estimates(self, data: bytes) -> None:
+        marked, self._marked = self._marked, False
+        if self._unasked is not None:
+            self._unasked.append(self._arrived())
+        elif isinstance(self._stream, Cycle):
+            self._stream.reply(data, self._arrived())
+        elif marked or not self._marking:
+            self._replies.reply(data, self._arrived(), doubtful=self._cycle is not None and not marked)
 
-    def _barrier(self, which: int) -> None:
-        self._ask(_BARRIERS[self._firmware][which])
+    def _begin_stream(self) -> Pairing | Cycle:
+        replies, cycle = self._replies, self._cycle
+        if cycle is not None and cycle <= self.period:
+            # An adapter that batches hides the phase of the drive's cycle, but not the place of a mark.
+            batches = replies.typical - replies.fastest > 0.25 * cycle
+            if not (batches and self._marking and self._fits(_QUERY_BITS + 135 * self.period / cycle)):
+                return Cycle(cycle, max(self._query_trip - self.request_bits * self._bit_time, 0.0))
+        return super()._begin_stream()
+
+    def _fits(self, more_bits: float) -> bool:
+        return (self.bits_per_tick + more_bits) * self._bit_time <= 0.9 * self.period
+
+    def _request(self) -> None:
+        if not self._marking and self._replies.upset and self._cycle is not None:
+            self._marking = self._fits(_QUERY_BITS)
+        if self._marking:
+            self._ask(_MARK)
+        self._send(self._estimates, b"", True)
 
     def _set_torque(self, torque: float) -> None:
         self._send(self._torque, codec.encode_torque(torque))

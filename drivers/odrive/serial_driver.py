@@ -5,9 +5,16 @@ from collections.abc import Callable
 
 from pydantic import Field
 
-from drivers.interface import ByteLink, DriveFaultError, DriverError, DriveStatus, Reading, SerialSettings
+from drivers.interface import (
+    ByteLink,
+    DriveFaultError,
+    DriverError,
+    DriveStatus,
+    Reading,
+    Sample,
+    SerialSettings,
+)
 from drivers.lines import LineSplitter
-from drivers.matching import BarrierMatcher
 from drivers.odrive import serial_codec as codec
 from drivers.odrive.values import (
     CLOSED_LOOP,
@@ -22,9 +29,7 @@ from drivers.odrive.values import (
 )
 from drivers.polled import ATTEMPTS, PolledDriver, fault, reset
 
-# The two barriers take turns, so the state is read at twice this interval.
-_BARRIER_INTERVAL = 0.025
-_STATE, _VOLTAGE = 0, 1
+_STATE_INTERVAL = 0.05
 _TRIES = 5
 _STATE_CHANGE_TIME = 0.1
 
@@ -38,9 +43,9 @@ class ODriveSerialSettings(SerialSettings):
 class ODriveSerial(PolledDriver):
     settings_type = ODriveSerialSettings
     bits_per_tick = 10 * len("-10.000000 -10.000000*255\r\n")
+    request_bits = 10 * len("f 0*118\n")
 
     settings: ODriveSerialSettings
-    _replies: BarrierMatcher
 
     def __init__(self, settings: ODriveSerialSettings, link: ByteLink, period: float) -> None:
         super().__init__(settings, link, period)
@@ -51,17 +56,9 @@ class ODriveSerial(PolledDriver):
         self._torn = False
         self._zero = codec.encode_torque(settings.axis, 0.0)
         self._feedback_request = codec.encode_feedback_request(settings.axis)
-        # One replies with an integer and the other with a decimal fraction.
-        barriers = codec.encode_read(f"{self._axis}.current_state"), codec.encode_read("vbus_voltage")
-        self._replies = BarrierMatcher(
-            period,
-            lambda: self._write(self._feedback_request),
-            lambda which: self._write(barriers[which]),
-            barrier_time=10 * len(barriers[_STATE]) / settings.baudrate,
-        )
-        self._next_barrier = 0.0
+        self._state_request = codec.encode_read(f"{self._axis}.current_state")
+        self._state_due = 0.0
         self._value: bytes | None = None
-        self._feedback_heard = False
         self._axis_refused = False
         self._left_control = False
 
@@ -130,17 +127,25 @@ class ODriveSerial(PolledDriver):
     async def measure(self, deadline: float) -> Reading | None:
         reading = await super().measure(deadline)
         if self._left_control:
-            self._left_control = False
-            self.cut()
-            await self._synchronise()
-            errors = await self._errors()
-            raise fault(errors) if errors else reset()
+            raise await self._why_it_left()
         return reading
+
+    async def sample(self, deadline: float) -> list[Sample]:
+        if self._left_control:
+            raise await self._why_it_left()
+        return await super().sample(deadline)
+
+    async def _why_it_left(self) -> DriverError:
+        self._left_control = False
+        self.cut()
+        await self._synchronise()
+        errors = await self._errors()
+        return fault(errors) if errors else reset()
 
     async def disable(self) -> None:
         self._left_control = False
-        self._replies.distrust()
-        await self._insist(self.cut)
+        self.cut()
+        await self._synchronise(self.cut)
         for _ in range(_TRIES):
             if await self._reaches(IDLE):
                 return
@@ -173,10 +178,12 @@ class ODriveSerial(PolledDriver):
                 )
         return ()
 
-    async def _synchronise(self) -> None:
+    async def _synchronise(self, before_each_try: Callable[[], None] | None = None) -> None:
         """Afterwards no reply with a single value is on its way, which `_read` relies on."""
-        self._replies.distrust()
-        await self._insist(lambda: self._write(self._zero))
+        if before_each_try:
+            await self._insist(before_each_try)
+        # Whatever an earlier program asked for comes before a value, and the value before its own feedback.
+        await self._read("vbus_voltage")
 
     async def _reaches(self, state: int) -> bool:
         give_up = self.link.now() + _STATE_CHANGE_TIME
@@ -204,9 +211,8 @@ class ODriveSerial(PolledDriver):
         await self._repeat(self._zero + codec.encode_read(path), lambda: self._value is not None)
         value = codec.decode_value(self._value or b"")
         # A reply of another kind shows that no copy of this one is left to answer the next question.
-        self._feedback_heard = False
-        await self._repeat(self._zero + self._feedback_request, lambda: self._feedback_heard)
-        self._replies.distrust()
+        self._replies.forget()
+        await self._insist(lambda: self._write(self._zero))
         return value
 
     async def _repeat(self, lines: bytes, until: Callable[[], bool]) -> None:
@@ -225,8 +231,7 @@ class ODriveSerial(PolledDriver):
             if text is None:
                 continue
             if codec.is_feedback(text):
-                self._feedback_heard = True
-                self._replies.reply(text)
+                self._replies.reply(text, self.link.now())
             else:
                 self._on_value(text)
 
@@ -238,13 +243,11 @@ class ODriveSerial(PolledDriver):
         if text in (b"unknown command", b"invalid command format"):
             return
         self._value = text
-        if (value := codec.decode_value(text)) is None:
-            return
-        if b"." in text:
-            self._replies.barrier_heard(_VOLTAGE)
-        else:
-            self._replies.barrier_heard(_STATE)
-            self._left_control |= self._enabled and value != CLOSED_LOOP
+        if self._enabled and b"." not in text and codec.decode_value(text) not in (None, CLOSED_LOOP):
+            self._left_control = True
+
+    def _request(self) -> None:
+        self._write(self._feedback_request)
 
     def _decode(self, payload: bytes) -> Reading | None:
         return codec.decode_feedback(payload)
@@ -252,11 +255,9 @@ class ODriveSerial(PolledDriver):
     def _set_torque(self, torque: float) -> None:
         self._write(codec.encode_torque(self.settings.axis, torque))
         now = self.link.now()
-        if now >= self._next_barrier:
-            self._next_barrier = now + _BARRIER_INTERVAL
-            self._replies.raise_barrier(now)
-        else:
-            self._replies.tidy(now)
+        if now >= self._state_due:
+            self._state_due = now + _STATE_INTERVAL
+            self._write(self._state_request)
 
     def _switch_off(self) -> None:
         lines = self._zero + codec.encode_write(f"{self._axis}.requested_state", IDLE)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, TypeVar
 
+from hil_sim.adapter import AdapterOptions
 from hil_sim.motor import Encoder, Motor
 from hil_sim.options import require_known, require_number
 from hil_sim.parameters import PlantParameters
@@ -14,7 +15,7 @@ from hil_sim.slcan import BITRATES
 
 
 @dataclass(frozen=True)
-class DeviceOptions(ABC):
+class DeviceOptions(AdapterOptions, ABC):
     latency: float = 0.0
     reversed_encoder: bool = False
     encoder_offset: float = 0.0
@@ -23,6 +24,7 @@ class DeviceOptions(ABC):
     torque_noise: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_number("latency", self.latency, 0.0, 10.0)
         require_number("encoder_offset", self.encoder_offset, -1e3, 1e3)
         require_number("derated (0 for no limit)", self.derated, 0.0)

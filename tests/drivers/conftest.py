@@ -1,6 +1,7 @@
 import math
 from collections import deque
 
+import numpy as np
 import pytest
 
 from drivers import driver_type
@@ -82,6 +83,38 @@ class Desk:
             self.driver.command(torque)
         self.sim.advance_to(start + count * PERIOD)
         return readings
+
+    async def samples(self, count, torque=0.0):
+        """Each tick's samples. `self.errors` is by how many ticks the time of each is wrong."""
+        start, ticks = self.sim.now(), []
+        for tick in range(count):
+            self.sim.advance_to(start + tick * PERIOD)
+            ticks.append(await self.driver.sample(start + (tick + 0.9) * PERIOD))
+            self.driver.command(torque)
+            await self.driver.listen(start + (tick + 0.9) * PERIOD)
+        self.sim.advance_to(start + count * PERIOD)
+        trace, taken = self.sim.trace(), [sample for tick in ticks for sample in tick]
+        angle = trace.position * self.sim.parameters.gear_ratio
+        rising = trace.velocity > 0.5
+        true_times = np.interp([sample.position for sample in taken], angle[rising], trace.time[rising])
+        self.errors = np.abs(true_times - [sample.time for sample in taken]) / PERIOD
+        return ticks
+
+    async def streaming(self):
+        """As `spinning`, on any link."""
+        await self.driver.connect()
+        for _ in range(16):
+            self.rest(0.0051)
+            await self.driver.measure(self.sim.now() + 0.1)
+        await self.driver.enable()
+        while self.sim.state().velocity < 5:
+            self.driver.command(3.0)
+            await self.driver.sample(self.sim.now())
+            self.rest(PERIOD)
+        self.driver.command(0.0)
+        await self.driver.measure(self.sim.now() + 0.1)
+        await self.samples(50)
+        return self
 
     async def spinning(self):
         """Enabled, with the free motor turning some 20 mrad per tick: a stale reading stands out."""

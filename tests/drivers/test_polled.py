@@ -48,11 +48,11 @@ async def test_surplus_frames_cost_no_sample_and_spoil_none(any_desk, fault):
 
 
 @pytest.mark.parametrize("fault", ["drop", "corrupt"])
-async def test_one_per_cent_of_frames_lost_costs_two_or_three_per_cent_of_samples(any_desk, fault):
+async def test_one_per_cent_of_frames_lost_costs_a_few_per_cent_of_samples(any_desk, fault):
     desk = await any_desk(club=FREE).spinning()
     desk.sim.inject(fault, probability=0.01)
-    # Counting asks twice for a few ticks after a loss, so it has more frames to lose.
-    most = 52 if desk.driver.settings.protocol.startswith("odrive") else 70
+    # A request that is marked has twice as many frames to lose.
+    most = 90 if desk.driver.settings.protocol == "odrive-can" else 52
     assert 10 < (await desk.ticks(1500)).count(None) <= most
     assert max(desk.errors) < FRESH
 
