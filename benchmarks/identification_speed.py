@@ -44,7 +44,7 @@ def against(other_python):
             float(subprocess.check_output([python, __file__, "--once"]))
             for python in (sys.executable, other_python)
         ]
-        for _ in range(3)
+        for _ in range(5)
     ]
     own, other = map(statistics.median, zip(*rounds, strict=True))
     print(f"This one {own:.2f} s, the other {other:.2f} s: ratio {own / other:.2f}")

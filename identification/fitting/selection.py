@@ -134,17 +134,19 @@ def select(
     One missing term can hide the worth of another, so the way in is easier than the right to stay.
     """
     current = contender(problem, start)
+    simpler = None
     ratios: dict[str | Term, float] = {}
     added = [term for term in candidates if term in start.structure.terms]
     while remaining := [term for term in candidates if term not in added]:
         progress(len(added) / (len(added) + 2))
-        scales = ripple.scales(current.estimate)
+        scales = ripple.scales(current.estimate) if "cogging" in remaining else problem.scales
         options = {term: guesses_of(term, scales) for term in remaining}
         forecast = forecasts(problem, current, options)
         ratios |= forecast
         rivals: dict[str | Term, Contender] = {}
         for term in sorted(remaining, key=forecast.__getitem__):
-            if forecast[term] > PROMISING or len(rivals) == RIVALS:
+            # Once one term has passed, the next gets a trial only if it is forecast to beat that.
+            if forecast[term] > min([PROMISING, *map(ratios.__getitem__, rivals)]) or len(rivals) == RIVALS:
                 break
             rival = contender(problem, with_term(problem, current.estimate, term, options[term]))
             ratios[term] = error_ratio(problem, rival.held_out, current.held_out)
@@ -153,10 +155,10 @@ def select(
         if not rivals:
             break
         added.append(min(rivals, key=ratios.__getitem__))
-        current = rivals[added[-1]]
+        simpler, current = current, rivals[added[-1]]
 
     for term in reversed(added):
-        rival = contender(problem, without_term(problem, current.estimate, term))
+        rival, simpler = simpler or contender(problem, without_term(problem, current.estimate, term)), None
         ratios[term] = error_ratio(problem, current.held_out, rival.held_out)
         if ratios[term] >= bar(term, len(rival.held_out)):
             current = rival
