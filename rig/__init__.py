@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from rig.bench.observer import Observer
     from rig.bench.opening import open_bench
     from rig.commissioning.checking import check
+    from rig.commissioning.zeroing import set_zero
     from rig.config.bench import BenchConfig, load_bench
     from rig.config.plan import Plan, PlannedRun, load_plan
     from rig.control import hold, load_tuning, putt, run_controller, swing_up, tune
@@ -48,6 +49,7 @@ __all__ = [
     "putt",
     "run_controller",
     "session",
+    "set_zero",
     "swing_up",
     "tune",
     "validate",
@@ -63,6 +65,7 @@ _HOMES = {
     "rig.bench.observer": ("Observer",),
     "rig.bench.opening": ("open_bench",),
     "rig.commissioning.checking": ("check",),
+    "rig.commissioning.zeroing": ("set_zero",),
     "rig.control": ("hold", "load_tuning", "putt", "run_controller", "swing_up", "tune"),
     "rig.errors": ("BenchError", "InputError", "RigError", "RunAbortedError"),
     "rig.records": ("load_records",),

@@ -13,6 +13,7 @@ from rig.bench.ownership import Latch, claim, identities
 from rig.bench.recorder import Recorder
 from rig.bench.supervisor import SupervisedLoop
 from rig.bench.virtual import VirtualLoop
+from rig.bench.zero import ZeroWatch
 from rig.config.bench import BenchConfig
 from rig.errors import BenchError, InputError, RunAbortedError
 from rig.loop.channel import CUT, MOST_SIGNALS, STOP
@@ -53,7 +54,9 @@ class Bench:
         out: Path,
         simulator: "Simulator | None",
         simulation: dict[str, Any] | None,
+        file: Path | None = None,
     ) -> None:
+        self._zero = ZeroWatch(config, file)
         self.config = config
         self.out = out
         self.simulator = simulator
@@ -160,6 +163,24 @@ class Bench:
             self.announce("Waiting for the club to rest")
             return self._loop.call(Engine.rest, timeout)
 
+    def wait_until_hanging(self, model: "Model | None" = None) -> float:
+        """`wait_for_rest`, but refuses a club that rests where a hanging one cannot."""
+        position = self.wait_for_rest()
+        self._zero.require_rest(position, model, upright=False)
+        return position
+
+    def _refuse_a_moved_zero(self, model: "Model | None") -> None:
+        """A law may start on a club that swings or stands upright, but not on one that floats."""
+        if self._zero.can_rest(self._loop.call(Engine.position), model, upright=True):
+            return
+        try:
+            position = self._loop.call(Engine.rest, 0.0)
+        except BenchError as error:
+            if error.cause != "not_at_rest":
+                raise
+        else:
+            self._zero.require_rest(position, model, upright=True)
+
     def announce(self, text: str) -> None:
         """Tell the observers what is going on."""
         for observer in self.observers:
@@ -180,14 +201,18 @@ class Bench:
         law = _checked(law, duration, self.config.loop.rate)
         with self.job():
             self._refuse_if_latched()
+            self._refuse_a_moved_zero(model)
             # A real drive may have rebooted since the last run, and lost a setting that was never saved.
             drive = self._loop.call(Engine.inspect, self.simulator is None)
             metadata = describe_run(law, duration, name, note, model, self.config, drive, self._simulation)
             inertia = None if model is None else _MODEL_DOUBT * model.mechanics().inertia
             with signals.deferred(self.heed_signal):
                 run, ending = self._record(law, duration, inertia, metadata)
+                self._zero.left_at = 0.0
                 if ending.cause != "completed":
                     raise RunAbortedError(ending.message, ending.cause, run)
+            with contextlib.suppress(BenchError):
+                self._zero.left_at = self._loop.call(Engine.position)
         return run
 
     def _record(

@@ -1,5 +1,6 @@
 """From `--bench` to a `Bench`."""
 
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import hil_sim
 from rig.bench.bench import Bench
 from rig.bench.plants import chosen_plant
-from rig.config.bench import BenchConfig, bench_config, load_bench
+from rig.config.bench import BenchConfig, bench_config, load_bench, with_keys
 from rig.config.tables import suggestion
 from rig.errors import InputError
 
@@ -49,7 +50,7 @@ def open_bench(
             bench.removeprefix("sim:"), chosen_plant(plant), virtual_time, seed, device
         )
         try:
-            config = _overridden(simulated_bench(simulator), overrides)
+            config = bench_config(with_keys(simulated_bench(simulator), overrides))
         except BaseException:
             simulator.close()
             raise
@@ -66,8 +67,10 @@ def open_bench(
     else:
         config = bench if isinstance(bench, BenchConfig) else load_bench(bench)
         if any(overrides.values()):
-            config = _overridden(config.to_dict(), overrides)
-        owned = Bench(config, Path(out), None, None)
+            config = config.overridden(overrides)
+        owned = Bench(config, Path(out), None, None, None if isinstance(bench, BenchConfig) else Path(bench))
+    for doubt in config.unit_doubts.values():
+        logging.getLogger("golfrig").warning("Warning: %s", doubt)
     if connect:
         try:
             owned.connect()
@@ -110,8 +113,3 @@ def simulated_bench(simulator: hil_sim.Simulator) -> dict[str, Any]:
         tables["drive"]["watchdog_timeout"] = _PATIENT_WATCHDOG
         tables["loop"] = {"link_timeout": _PATIENT_LINK}
     return tables
-
-
-def _overridden(content: dict[str, Any], overrides: Mapping[str, Overrides]) -> BenchConfig:
-    changed = {key: {**content.get(key, {}), **values} for key, values in overrides.items() if values}
-    return bench_config(content | changed)

@@ -52,6 +52,7 @@ for _command in (
     reporting.demo,
     commissioning.init,
     commissioning.check,
+    commissioning.zero,
     recording.excite,
     recording.session,
     modelling.identify,
@@ -94,6 +95,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     as_json = "--json" in arguments
     shell.recorded.clear()
+    shell.warned.clear()
     try:
         with signals.handled(_unwind):
             return int(_command_line()(arguments, prog_name="golfrig", standalone_mode=False) or 0)

@@ -16,6 +16,7 @@ from rig.errors import InputError
 
 if TYPE_CHECKING:
     from rig.bench.bench import Bench
+    from rig.config.bench import BenchConfig
 
 Command = Callable[..., None]
 BenchOption = Annotated[
@@ -56,6 +57,7 @@ class BenchOptions:
             raise InputError(f"--device: {error}.") from error
         overrides |= {"plant": self.plant, "virtual_time": self.virtual_time, "seed": self.seed}
         with open_bench(self.bench, self.out, device=device, **overrides) as owned:
+            shell.warned.extend(owned.config.unit_doubts.values())
             bars = ProgressBars(shell.messages)
             owned.observers.extend([bars] if progress else [])
             try:
@@ -68,12 +70,21 @@ class BenchOptions:
         """On hardware, show what is about to happen and ask."""
         if bench.simulator is not None:
             return
-        config, say = bench.config, shell.messages.print
-        limits, (low, high) = config.limits, config.limits.range
-        say(
-            f"The club on '{config.name}' ({config.drive.protocol}) is about to move.\n{action}\n"
-            f"Limits: {limits.torque:g} N·m, {low:g} to {high:g} rad, {limits.velocity:g} rad/s."
-        )
+        self.ask(bench.config, action)
+
+    def agrees(self, config: "BenchConfig", action: str) -> bool:
+        """`ask`, for a job that can go on without the motion."""
+        try:
+            self.ask(config, action)
+        except InputError as refusal:
+            shell.messages.print(f"\n{refusal}")
+            return False
+        return True
+
+    def ask(self, config: "BenchConfig", action: str) -> None:
+        say = shell.messages.print
+        say(f"The club on '{config.name}' ({config.drive.protocol}) is about to move.\n{action}")
+        say(f"Limits: {config.limits}.")
         if self.yes:
             return
         say("Is everybody clear of the club, and the emergency stop at hand? [y/N] ", end="")

@@ -78,12 +78,7 @@ def check(
     with options.opened(connect=False, **_overrides(changes)) as owned:
 
         def may_move(action: str) -> bool:
-            try:
-                options.confirm(owned, action)
-            except InputError as refusal:
-                shell.messages.print(f"\n{refusal}")
-                return False
-            return True
+            return owned.simulator is not None or options.agrees(owned.config, action)
 
         console = shell.messages if options.as_json else shell.output
         checkup = checking.check(owned, may_move, lambda step: console.print(_row(step)))
@@ -107,6 +102,23 @@ def check(
     shell.finish(options.as_json, {**checkup.summary(), "plan_file": saved, "runs": shell.recorded}, closing)
     if checkup.failed:
         raise typer.Exit(BenchError.exit_status)
+
+
+def zero(
+    bench: Annotated[str, typer.Option(metavar="FILE", help="The bench file to change.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the nudge's run.")] = Path("checks"),
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Nudge the club without asking first.")] = False,
+    as_json: shell.JsonOption = False,
+) -> None:
+    """Set axis.zero to where the club hangs now, as after a power cycle. Let it hang freely first.
+
+    Example: `golfrig zero --bench bench.toml`
+    """
+    import rig
+
+    options = BenchOptions(bench=bench, yes=yes)
+    found = rig.set_zero(bench, lambda action: options.agrees(rig.load_bench(bench), action), out)
+    shell.finish(as_json, {"bench": bench, "zero": found}, f"{bench} now has axis.zero = {found:g}.")
 
 
 def _overrides(changes: list[str] | None) -> dict[str, Any]:

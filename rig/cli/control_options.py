@@ -1,18 +1,21 @@
 """The options that every control command takes, and the steps that every one goes through."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
 from rig.cli import shell
 from rig.cli.bench_options import BenchOptions
-from rig.cli.model_text import grade_line
+from rig.cli.model_text import grade_line, warning_lines
 from rig.cli.modelling import OwnEnergyOption, OwnTermsOption, model_with_own_parts
 
-Result = TypeVar("Result")
+if TYPE_CHECKING:
+    from rig.runs import results
+
+Result = TypeVar("Result", bound="results.Result")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,12 +39,23 @@ class Job(BenchOptions):
         **arguments: Any,
     ) -> Result:
         """Load the model, open the bench, ask about `action`, and call the workflow."""
+        from rig.control.preflight import doubts
+
         model = model_with_own_parts(self.model, self.energy, self.terms)
         shell.messages.print(grade_line(model))
         if self.force:
             action += " FORCED: model and gains are unchecked, and there is no rehearsal."
         with self.opened(limits=limits) as bench:
+            known = doubts(bench, model)
+            _warn(text for text in known if text != model.grade_text and text not in shell.warned)
             self.confirm(bench, action)
-            return workflow(
+            result = workflow(
                 bench, model, bandwidth=self.bandwidth, force=self.force, note=self.note, **arguments
             )
+        _warn(text for text in result.warnings if text not in known)
+        return result
+
+
+def _warn(texts: Iterable[str]) -> None:
+    for line in warning_lines(list(texts)):
+        shell.messages.print(line)

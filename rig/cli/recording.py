@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @with_options()
 def excite(
     options: BenchOptions,
-    kind: Annotated[str, typer.Argument(metavar="chirp|sine|step|multisine")],
+    kind: Annotated[str, typer.Argument(metavar="chirp|sine|step|multisine|swing")],
     amplitude: Annotated[float, typer.Option(metavar="NM", help="Peak motor torque.")],
     duration: Annotated[float, typer.Option(metavar="S")] = 10.0,
     frequency: Annotated[float | None, typer.Option(metavar="HZ", help="Of a sine; default 0.4.")] = None,
@@ -33,6 +33,7 @@ def excite(
     frequencies: Annotated[
         str | None, typer.Option(metavar="HZ,HZ", help="Of a multisine; default 0.3,0.8,1.7.")
     ] = None,
+    angle: Annotated[float | None, typer.Option(metavar="RAD", help="Of a swing; default 1.")] = None,
     note: Annotated[str, typer.Option(help="Stored with the run.")] = "",
 ) -> None:
     """Record one run.
@@ -51,6 +52,7 @@ def excite(
         "start_frequency": start_frequency,
         "end_frequency": end_frequency,
         "dwell": dwell,
+        "angle": angle,
         "frequencies": frequencies.split(",") if frequencies else None,
     }
     settings = {key: value for key, value in given.items() if value is not None}

@@ -27,6 +27,8 @@ output = Console(markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 recorded: list[Path] = []
 """The runs of this command, so that an error can still name them."""
+warned: list[str] = []
+"""Warnings about the bench, which go into the JSON of every command that moves it."""
 
 
 def finish(as_json: bool, result: Mapping[str, Any], *lines: Any) -> None:
@@ -40,7 +42,8 @@ def finish(as_json: bool, result: Mapping[str, Any], *lines: Any) -> None:
 
 def finish_runs(as_json: bool, result: Mapping[str, Any], *lines: Any) -> None:
     """`finish` for a command that moved the club: adds `runs` and `status`. Call it after `opened`."""
-    finish(as_json, {**result, "status": "completed", "runs": recorded}, *lines)
+    warnings = list(dict.fromkeys([*warned, *result.get("warnings", ())]))
+    finish(as_json, {**result, "warnings": warnings, "status": "completed", "runs": recorded}, *lines)
 
 
 def fail(as_json: bool, status: str, cause: str, message: str) -> None:

@@ -73,8 +73,14 @@ _AXIS = {
     "direction": _Key("-1 turns position and torque together, so that a putt goes the positive way."),
     "zero": _Key("The drive's reading, in motor rad, when the club hangs. `golfrig check` measures it."),
     "inertia": _Key(
-        "Of club and motor together, in kg·m² at the club, rounded up. It sets the brake's strength and the "
-        "room left for braking. `golfrig check` measures it."
+        "Of club and motor together, in kg·m² at the club. It sizes the default excitations, the brake and "
+        "the room left for braking. `golfrig check` measures it; do not guess high."
+    ),
+    "gravity": _Key(
+        "false for an axis that gravity does not pull back, such as a bare motor or a turntable."
+    ),
+    "rest_within": _Key(
+        "Rad from hanging at which friction can hold the club. Beyond it, the zero has moved."
     ),
     "breakaway": _Key(
         "Motor torque in N·m that surely overcomes dry friction, to tell sticking from a jam. "
@@ -84,8 +90,8 @@ _AXIS = {
 }
 _LIMITS = {
     "torque": _Key("The most motor torque that is ever sent, in N·m.", 0.5),
-    "position": _Key("Club angle in rad: one number for ±, or [low, high]. Runs brake in time.", 1.5),
-    "velocity": _Key("Club speed in rad/s above which a run is stopped.", 6.0),
+    "position": _Key('Club angle: one for ±, or [low, high]. In rad, or with a unit: "90 deg".', 1.5),
+    "velocity": _Key('Club speed above which a run is stopped. In rad/s, or with a unit: "350 deg/s".', 6.0),
     "slew": _Key("The fastest change of torque, in N·m/s. 100 × torque if absent.", 50.0),
     "sustained_torque": _Key("RMS torque in N·m that the motor bears for long. `torque` if absent.", 0.4),
     "sustained_time": _Key("The winding's thermal time constant, in seconds."),

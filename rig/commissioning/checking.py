@@ -4,15 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import identification
 from rig.bench.bench import Bench
+from rig.bench.excitation_laws import excitation_law
 from rig.commissioning import checks_at_rest, checks_in_motion
 from rig.commissioning.first_motion import SIDES, Nudge
-from rig.commissioning.plan_proposal import plan_tables, propose
-from rig.commissioning.rough_model import breakaway, ramp, rough_model
+from rig.commissioning.plan_proposal import plan_tables, propose, wide_swing
+from rig.commissioning.rough_model import RoughModel, breakaway, ramp, rough_model
 from rig.commissioning.steps import STEPS, Step
 from rig.commissioning.torque_clamp import Bursts, clamp_step
-from rig.config.plan import Plan
+from rig.config.plan import Plan, widest_swing
 from rig.errors import BenchError
+from rig.runs.run import Run
 from rig.safety.state import REQUESTED
 
 _REST_TIMEOUT = 60.0
@@ -86,6 +89,7 @@ def check(
 
 def _steps(bench: Bench, may_move: Callable[[str], bool], checkup: Checkup) -> Iterator[Step]:
     config = bench.config
+    yield checks_at_rest.units_step(config)
     bench.announce("Measuring the link")
     found = bench.survey()
     if found.round_trip is not None:
@@ -94,13 +98,15 @@ def _steps(bench: Bench, may_move: Callable[[str], bool], checkup: Checkup) -> I
     if found.status is None or "round_trip" in checkup.failed:
         return
     position = bench.wait_for_rest(_REST_TIMEOUT)
-    checkup.measured["zero"] = checks_at_rest.zero_for(config, position)
+    checkup.measured["zero"] = config.axis.zero_for(position)
     yield checks_at_rest.zero_step(config, position)
     if checkup.failed:
         return
 
     bursts, nudge = Bursts(config), Nudge(config)
-    action = f"A slow push that swings it about {nudge.reach:.2f} rad each way."
+    action = f"First {nudge}"
+    if angle := widest_swing(config):
+        action += f" Then a swing up to ±{angle:g} rad, which reveals the gear ratio."
     if found.reports_effort:
         action += f" Before it, {bursts.duration:.1f} s of torque bursts up to {bursts.peak:.2g} N·m."
     if not may_move(action):
@@ -132,14 +138,35 @@ def _nudge_steps(bench: Bench, nudge: Nudge, checkup: Checkup) -> Iterator[Step]
         return
     forward, backward = (breakaway(side, model, gear_ratio) for side in ramps)
     checkup.measured |= {"breakaway_forward": forward, "breakaway_backward": backward, **asdict(model)}
-    yield checks_in_motion.breakaway_step(config, forward, backward)
+    yield checks_in_motion.breakaway_step(config, model, forward, backward)
     yield checks_in_motion.inertia_step(config, model)
+    yield checks_in_motion.gravity_step(config, model)
+    if checkup.failed:
+        return
     fine_zero = checks_in_motion.fine_zero_step(config, model)
     if fine_zero.verdict != "skip":
-        checkup.measured["zero"] = checks_at_rest.zero_for(config, model.hanging)
+        checkup.measured["zero"] = config.axis.zero_for(model.hanging)
     yield fine_zero
+    scale = _angle_scale(bench, model, run)
+    if scale is not None and (scale.verified or (scale.wrong and scale.low)):
+        checkup.measured["gear_ratio"] = scale.gear_ratio
+    yield checks_in_motion.gear_ratio_step(config, scale)
+    if checkup.failed:
+        return
     proposal = propose(config, model)
     amplitudes = checks_in_motion.amplitudes_step(proposal)
     if amplitudes.verdict == "pass":
         checkup.plan = proposal.plan
     yield amplitudes
+
+
+def _angle_scale(bench: Bench, model: RoughModel, nudged: Run) -> "identification.AngleScale | None":
+    swing = wide_swing(bench.config, model) if bench.config.axis.gravity else None
+    if swing is None or swing.amplitude * bench.config.axis.gear_ratio < 1.2 * model.coulomb:
+        return None
+    bench.wait_for_rest(_REST_TIMEOUT)
+    swung = bench.run(excitation_law(swing, bench.config.bounds()), swing.duration, name="check-swing")
+    try:
+        return identification.angle_scale([nudged.record(), swung.record()])
+    except identification.IdentificationError:
+        return None

@@ -11,8 +11,6 @@ from rig.loop import arming
 from rig.loop.link_measurement import Survey
 from rig.safety.state import Ending
 
-HANGING_WITHIN = 0.15
-"""Radians. Friction holds the robot's club up to 0.08 from hanging, and more when it has stood for long."""
 _WARN_SHARE, _FAIL_SHARE = 0.01, 0.2
 """Of ticks that are missed, or go without a reply."""
 _CLEAR = "Remove the cause, then run `golfrig clear --bench FILE`."
@@ -140,20 +138,24 @@ def _torque_settings(config: BenchConfig, status: DriveStatus) -> Step:
     return Step("torque_settings", "pass", "None that can be read distorts the torque.")
 
 
-def zero_for(config: BenchConfig, hanging: float) -> float:
-    """The `axis.zero` that turns the club position `hanging` into 0."""
-    axis = config.axis
-    return round(axis.zero + hanging * axis.gear_ratio * axis.direction, 4)
+def units_step(config: BenchConfig) -> Step:
+    if config.unit_doubts:
+        finding = "A limit is so large that it may be meant in degrees."
+        return Step("units", "fail", finding, " ".join(config.unit_doubts.values()))
+    return Step("units", "pass", f"The limits are {config.limits}.")
 
 
 def zero_step(config: BenchConfig, position: float) -> Step:
     """Judges the position of the club at rest."""
+    axis, (low, high) = config.axis, config.limits.range
     finding = f"The club rests at {position:+.3f} rad"
-    if abs(position) <= HANGING_WITHIN:
+    remedy = f"set axis.zero = {axis.zero_for(position)} or run `golfrig zero --bench FILE`, and check again."
+    if not axis.gravity:
+        if low / 2 <= position <= high / 2:
+            return Step("zero", "pass", f"{finding}, which any axis without gravity can.")
+        finding += ", too near a limit."
+        return Step("zero", "fail", finding, f"Turn it back by hand, or to make this place 0, {remedy}")
+    if abs(position) <= axis.rest_within:
         return Step("zero", "pass", f"{finding}, which friction can explain.")
-    return Step(
-        "zero",
-        "fail",
-        f"{finding}, but hanging must read 0.",
-        f"If it hangs freely, set axis.zero = {zero_for(config, position)} and check again.",
-    )
+    remedy = f"If it hangs freely, {remedy} For an axis without gravity, set axis.gravity = false."
+    return Step("zero", "fail", f"{finding}, but hanging must read 0.", remedy)

@@ -1,6 +1,6 @@
 """The verdicts on what the nudge has shown."""
 
-from rig.commissioning.checks_at_rest import zero_for
+from identification import AngleScale
 from rig.commissioning.first_motion import MOVED
 from rig.commissioning.plan_proposal import Proposal
 from rig.commissioning.rough_model import Ramp, RoughModel
@@ -8,8 +8,8 @@ from rig.commissioning.steps import Step
 from rig.config.bench import BenchConfig
 
 _ZERO_WITHIN = 0.01
-_LOWEST_FREQUENCY = 0.15
-"""Hz. A club that swings more slowly has too little weight to show where it hangs."""
+_LEAST_BREAKAWAY = 0.5
+"""Rad/s² that the torque in axis.breakaway should give the club, however free it is."""
 _SMALLEST_SWING = 0.03
 
 
@@ -40,32 +40,64 @@ def direction_step(ramps: list[Ramp]) -> Step:
     )
 
 
-def breakaway_step(config: BenchConfig, forward: float, backward: float) -> Step:
-    finding = f"{forward:.3f} N·m forward and {backward:.3f} N·m backward, at the motor."
-    most = max(forward, backward)
-    if most <= config.axis.breakaway_bound / 1.25:
+def breakaway_step(config: BenchConfig, model: RoughModel, forward: float, backward: float) -> Step:
+    finding = f"{forward:.3g} N·m forward and {backward:.3g} N·m backward, at the motor."
+    axis, most = config.axis, max(forward, backward)
+    advised = max(2 * most, _LEAST_BREAKAWAY * model.inertia / axis.gear_ratio)
+    if most > axis.breakaway_bound / 1.25:
+        effect = "a sticking club may be taken for a jammed one"
+    elif axis.breakaway_bound > 10 * advised:
+        effect = "a jam or a frozen encoder may go unnoticed"
+    else:
         return Step("breakaway", "pass", finding)
-    remedy = f"Set axis.breakaway = {2 * most:.2g}, or a sticking club may be taken for a jammed one."
-    return Step("breakaway", "warn", finding, remedy)
+    return Step("breakaway", "warn", finding, f"Set axis.breakaway = {advised:.2g}, or {effect}.")
 
 
 def inertia_step(config: BenchConfig, model: RoughModel) -> Step:
-    finding = f"About {model.inertia:.3g} kg·m², with {model.gravity_torque:.3g} N·m of gravity at the club."
+    finding = f"About {model.inertia:.3g} kg·m²."
     stated = config.axis.inertia
     if stated / 2.5 <= model.inertia <= 1.1 * stated:
         return Step("inertia", "pass", finding)
-    effect = "needs more room than is allowed for" if model.inertia > stated else "may rattle"
-    remedy = f"Set axis.inertia = {1.25 * model.inertia:.2g}. With {stated:g} the brake {effect}."
+    effect = "strokes are planned with too little room to brake"
+    if model.inertia < stated:
+        effect = "the default excitations are too strong, and a reversed encoder is noticed late"
+    remedy = f"Set axis.inertia = {1.25 * model.inertia:.2g}. With {stated:g}, {effect}."
+    if model.inertia < stated / 10:
+        remedy += " If the club is not mounted yet, check again once it is."
     return Step("inertia", "warn", finding, remedy)
 
 
+def gravity_step(config: BenchConfig, model: RoughModel) -> Step:
+    finding = f"{model.gravity_torque:.3g} N·m at the club." if model.has_gravity else "None that shows."
+    if model.has_gravity == config.axis.gravity:
+        return Step("gravity", "pass", finding)
+    if config.axis.gravity:
+        return Step("gravity", "fail", finding, "Mount the club, or set axis.gravity = false.")
+    return Step("gravity", "fail", finding, "Remove axis.gravity = false: a raised club would be dropped.")
+
+
+def gear_ratio_step(config: BenchConfig, scale: AngleScale | None) -> Step:
+    """`scale` is None if the club did not swing far enough to show one."""
+    given = config.axis.gear_ratio
+    by_hand = "Count the teeth, or turn the club by a known angle and watch its position."
+    if not config.axis.gravity:
+        return Step("gear_ratio", "skip", f"Without gravity, nothing verifies {given:g}. {by_hand}")
+    if scale is not None and scale.wrong:
+        fits = f"Set axis.gear_ratio = {scale.gear_ratio:.3g}, or the exact ratio near it, and check again."
+        return Step("gear_ratio", "fail", scale.message, fits if scale.low else by_hand)
+    if scale is not None and scale.verified:
+        return Step("gear_ratio", "pass", f"A wide swing confirms {given:g}: {scale.gear_ratio:.3g} fits.")
+    finding = f"The ratio of {given:g} could not be verified: that takes a swing of about 1 rad each way."
+    return Step("gear_ratio", "warn", finding, f"If it is wrong, so is every stroke. {by_hand}")
+
+
 def fine_zero_step(config: BenchConfig, model: RoughModel) -> Step:
-    if model.frequency < _LOWEST_FREQUENCY:
-        return Step("fine_zero", "skip", "Gravity is too weak to show where the club hangs.")
+    if not config.axis.gravity:
+        return Step("fine_zero", "skip", "Without gravity, any place can be 0.")
     finding = f"Without friction the club would hang at {model.hanging:+.3f} rad."
     if abs(model.hanging) <= _ZERO_WITHIN:
         return Step("fine_zero", "pass", finding)
-    return Step("fine_zero", "warn", finding, f"Set axis.zero = {zero_for(config, model.hanging)}.")
+    return Step("fine_zero", "warn", finding, f"Set axis.zero = {config.axis.zero_for(model.hanging)}.")
 
 
 def amplitudes_step(proposal: Proposal) -> Step:

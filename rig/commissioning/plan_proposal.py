@@ -2,15 +2,16 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import tomli_w
 from numpy.typing import NDArray
 
+from rig.bench.excitation_laws import TETHER, TETHER_DAMPING
 from rig.commissioning.rough_model import Array, RoughModel
 from rig.config.bench import BenchConfig
-from rig.config.plan import VERSION, Plan, PlannedRun, default_plan
+from rig.config.plan import VERSION, Plan, PlannedRun, default_plan, widest_swing
 
 _ROBOT_FREQUENCY = 0.65
 """Hz at which the club swings that the default plan was made for."""
@@ -35,8 +36,11 @@ class Proposal:
 
 def propose(config: BenchConfig, model: RoughModel) -> Proposal:
     """The default plan at the club's own pace, each run as strong as the limits allow."""
+    if not config.axis.gravity:
+        spring, damper = TETHER**2 * model.inertia, TETHER_DAMPING * model.inertia
+        model = replace(model, gravity_torque=spring, viscous=model.viscous + damper, hanging=0.0)
     pace = float(np.clip(model.frequency / _ROBOT_FREQUENCY, 0.5, 4.0))
-    shapes = [_paced(run, pace) for run in default_plan(config).runs]
+    shapes = [_paced(run, pace) for run in default_plan(config).runs if run.kind != "swing"]
     strongest = (model.gravity_torque + model.coulomb + 4 * model.inertia) / config.axis.gear_ratio
     amplitudes = np.geomspace(0.02, 1.0, _AMPLITUDES) * min(config.limits.torque, strongest)
     amplitudes = np.array([_rounded_down(amplitude) for amplitude in amplitudes])
@@ -48,7 +52,23 @@ def propose(config: BenchConfig, model: RoughModel) -> Proposal:
         for shape, index in zip(shapes, chosen, strict=True)
     ]
     swings = [float(swing[run, index]) if index >= 0 else 0.0 for run, index in enumerate(chosen)]
+    if wide := wide_swing(config, model):
+        runs.append(wide)
+        swings.append(wide.angle)
     return Proposal(Plan(tuple(runs)), tuple(swings))
+
+
+def wide_swing(config: BenchConfig, model: RoughModel) -> PlannedRun | None:
+    """The run that reveals the gear ratio, if the limits leave room for it."""
+    pace, bounds = math.tau * model.frequency, config.bounds()
+    if not (angle := widest_swing(config, pace)):
+        return None
+    needed = 2.0 * model.coulomb + angle * (0.2 * model.gravity_torque + pace * model.viscous)
+    amplitude = _rounded_down(
+        min(needed / bounds.gear_ratio, bounds.torque, _SHARE * bounds.sustained_torque)
+    )
+    duration = round(max(6.0, 10.0 / model.frequency))
+    return PlannedRun(kind="swing", amplitude=amplitude, duration=duration, angle=angle, optional=True)
 
 
 def plan_tables(plan: Plan) -> list[dict[str, object]]:

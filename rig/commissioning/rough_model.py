@@ -15,7 +15,9 @@ _STEP = 0.002
 _WINDOW = 0.2
 _SLIDING = 0.01
 """Rad/s."""
-_FEWEST_WINDOWS = 100
+_FEWEST_WINDOWS = 40
+_LOWEST_FREQUENCY = 0.15
+"""Hz. A club that swings more slowly has too little weight to show where it hangs."""
 
 
 @dataclass(frozen=True)
@@ -46,21 +48,22 @@ class RoughModel:
         """Of small swings, in Hz."""
         return math.sqrt(self.gravity_torque / self.inertia) / math.tau
 
+    @property
+    def has_gravity(self) -> bool:
+        return self.frequency >= _LOWEST_FREQUENCY
+
 
 def ramp(run: Run, side: int) -> Ramp:
-    rows = run["side"] == side
+    rows = (run["side"] == side) & np.isfinite(run["position"])
     if rows.sum() < 2:
         return Ramp(0.0, 0.0, math.nan, math.nan)
-    position, torque = run["position"][rows], np.maximum.accumulate(side * run["torque"][rows])
+    position, torque = run["position"][rows], run["push"][rows]
     moved = side * (position - position[0])
     onset = math.nan
     if moved.max() >= 0.9 * MOVED:
         # Under a rising torque the club's way grows with the cube of the excess, so it has gone eight
         # times as far at twice the excess.
-        time = run["time"][rows]
-        # A line through the ramp, because a drive may round the torque to coarse steps.
-        line = np.polyval(np.polyfit(time, torque, 1), time)
-        early, late = (line[np.argmax(moved >= 0.9 * MOVED / part)] for part in (8, 1))
+        early, late = (torque[np.argmax(moved >= 0.9 * MOVED / part)] for part in (8, 1))
         onset = side * max(0.0, 2 * early - late)
     return Ramp(float(moved[-1]), float(torque[-1]), float(position[0]), float(onset))
 

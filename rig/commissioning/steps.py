@@ -6,6 +6,7 @@ from typing import Literal
 Verdict = Literal["pass", "warn", "fail", "skip"]
 
 STEPS = {
+    "units": "Units",
     "link": "Link",
     "node": "Node",
     "round_trip": "Round trip",
@@ -18,7 +19,9 @@ STEPS = {
     "direction": "Direction",
     "breakaway": "Breakaway",
     "inertia": "Inertia",
+    "gravity": "Gravity",
     "fine_zero": "Fine zero",
+    "gear_ratio": "Gear ratio",
     "amplitudes": "Amplitudes",
 }
 """Names and titles, in the order of the check."""

@@ -1,37 +1,47 @@
 """The bench file."""
 
+import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from controllers.law import Envelope
 from drivers import driver_type, protocols
 from drivers.interface import CanSettings, DriverError, SerialSettings
+from rig.config.angles import in_radians, largest_bare
 from rig.config.bounds import Bounds
 from rig.config.tables import MissingKeyError, Table, checked, read_toml, suggestion
 from rig.errors import InputError
 
 VERSION = 1
+ROBOT_INERTIA = 0.2
 _BREAKAWAY_AT_THE_CLUB = 0.38
 """Twice the robot's dry friction."""
+_FASTEST_CLUB = 60.0
+"""Rad/s. A limit above it was more likely meant in degrees."""
 
 
 class AxisConfig(Table):
     gear_ratio: float = Field(gt=0)
     direction: Literal[1, -1] = 1
     zero: float = 0.0
-    inertia: float = Field(0.2, gt=0)
+    inertia: float = Field(ROBOT_INERTIA, gt=0)
     breakaway: float | None = Field(None, gt=0)
     gravity: bool = True
     rest_within: float = Field(0.2, gt=0)
 
+    def zero_for(self, hanging: float) -> float:
+        """The `zero` that turns the club position `hanging` into 0."""
+        return round(self.zero + hanging * self.gear_ratio * self.direction, 4)
+
     @property
     def breakaway_bound(self) -> float:
-        return self.breakaway or _BREAKAWAY_AT_THE_CLUB / self.gear_ratio
+        size = max(1.0, self.inertia / ROBOT_INERTIA)
+        return self.breakaway or size * _BREAKAWAY_AT_THE_CLUB / self.gear_ratio
 
 
 class LimitsConfig(Table):
@@ -41,6 +51,11 @@ class LimitsConfig(Table):
     slew: float | None = Field(None, gt=0)
     sustained_torque: float | None = Field(None, gt=0)
     sustained_time: float = Field(10.0, gt=0)
+
+    @field_validator("position", "velocity", mode="before")
+    @classmethod
+    def _without_unit(cls, value: object, info: ValidationInfo) -> object:
+        return in_radians(value, per_second=info.field_name == "velocity")
 
     @field_validator("position")
     @classmethod
@@ -53,6 +68,16 @@ class LimitsConfig(Table):
     @property
     def range(self) -> tuple[float, float]:
         return self.position if isinstance(self.position, tuple) else (-self.position, self.position)
+
+    def with_units(self) -> dict[str, Any]:
+        return {"position": [f"{end!r} rad" for end in self.range], "velocity": f"{self.velocity!r} rad/s"}
+
+    def __str__(self) -> str:
+        (low, high), deg = self.range, math.degrees
+        return (
+            f"{self.torque:g} N·m, {low:.4g} to {high:.4g} rad ({deg(low):.0f}° to {deg(high):.0f}°), "
+            f"{self.velocity:.4g} rad/s ({deg(self.velocity):.0f}°/s)"
+        )
 
 
 class LoopConfig(Table):
@@ -72,6 +97,16 @@ class BenchConfig:
     loop: LoopConfig
     simulated_plant: str | None = None
     """Set in the bench file of `golfrig sim`. It marks the runs as simulated, and changes nothing else."""
+    unit_doubts: Mapping[str, str] = field(default_factory=dict, compare=False)
+    """A question for each limit that is a bare number so large that it may be meant in degrees."""
+
+    def overridden(self, tables: Mapping[str, Mapping[str, Any] | None]) -> "BenchConfig":
+        changed = bench_config(with_keys(self.to_dict(), tables))
+        # `to_dict` has lost the units that were written.
+        asked = {*self.unit_doubts, *(tables.get("limits") or ())}
+        return replace(
+            changed, unit_doubts={key: text for key, text in changed.unit_doubts.items() if key in asked}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         tables = {"drive": self.drive, "axis": self.axis, "limits": self.limits, "loop": self.loop}
@@ -128,7 +163,7 @@ def bench_config(content: Mapping[str, Any]) -> BenchConfig:
         settings_type: Any = driver_type(known_protocol(str(drive["protocol"]))).settings_type
     except (DriverError, ValueError) as error:
         raise InputError(str(error)) from error
-    return BenchConfig(
+    config = BenchConfig(
         name=content.get("name", "bench"),
         simulated_plant=content.get("simulated_plant"),
         drive=checked(settings_type, drive, "drive"),
@@ -136,6 +171,25 @@ def bench_config(content: Mapping[str, Any]) -> BenchConfig:
         limits=checked(LimitsConfig, content.get("limits", {}), "limits"),
         loop=checked(LoopConfig, content.get("loop", {}), "loop"),
     )
+    return replace(config, unit_doubts=_unit_doubts(content["limits"], config.axis.gravity))
+
+
+def with_keys(content: Mapping[str, Any], tables: Mapping[str, Mapping[str, Any] | None]) -> dict[str, Any]:
+    """The tables of a bench file, with some keys replaced."""
+    return {**content, **{name: {**content.get(name, {}), **keys} for name, keys in tables.items() if keys}}
+
+
+def _unit_doubts(limits: Mapping[str, Any], gravity: bool) -> dict[str, str]:
+    doubts: dict[str, str] = {}
+    for key, per, most in (("position", "", math.tau), ("velocity", "/s", _FASTEST_CLUB)):
+        size = largest_bare(limits[key])
+        # An axis without gravity may well spin fast.
+        if size > most and (key == "position" or gravity or doubts):
+            doubts[key] = (
+                f"limits.{key} has {size:g} without a unit, and is taken as rad{per}: {size / math.tau:.3g} "
+                f'turns{per}. Write "{size:g} deg{per}" or "{size:g} rad{per}", with the quotes.'
+            )
+    return doubts
 
 
 def known_protocol(protocol: str) -> str:

@@ -13,7 +13,7 @@ Positive = Annotated[float, Field(gt=0)]
 class Excitation(Table):
     """One signal, as `golfrig excite` and a plan's `[[run]]` describe it."""
 
-    kind: Literal["chirp", "sine", "step", "multisine"]
+    kind: Literal["chirp", "sine", "step", "multisine", "swing"]
     amplitude: float
     duration: Positive = 10.0
     frequency: Positive = 0.4
@@ -25,6 +25,8 @@ class Excitation(Table):
     """A step changes its sign this often; without it, it stays."""
     frequencies: tuple[Positive, ...] = Field(default=(0.3, 0.8, 1.7), min_length=1, max_length=64)
     """Of a multisine, whose equal parts add up to `amplitude`."""
+    angle: float = Field(default=1.0, gt=0, le=2.0)
+    """Rad that a swing builds up to. It pushes the way that the club goes, and is always eased."""
     ease: bool = False
     """Damp a swing that nears a limit and go on with less amplitude, rather than be stopped there."""
 
@@ -36,10 +38,13 @@ class Excitation(Table):
         return self
 
     def __str__(self) -> str:
-        return f"{self.kind} of {self.amplitude:.3g} N·m for {self.duration:g} s"
+        reach = f", or until it reaches ±{self.angle:.2g} rad" if self.kind == "swing" else ""
+        return f"{self.kind} of {self.amplitude:.3g} N·m for {self.duration:g} s{reach}"
 
     @property
     def highest_frequency(self) -> float:
+        if self.kind == "swing":
+            return 0.0
         if self.kind == "step":
             return 0.5 / self.dwell if self.dwell else 0.0
         if self.kind == "chirp":
@@ -67,4 +72,5 @@ SETTINGS = {
     "sine": ("frequency",),
     "step": ("dwell",),
     "multisine": ("frequencies",),
+    "swing": ("angle",),
 }

@@ -4,12 +4,13 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from rig.config.bench import BenchConfig
+from rig.config.bench import ROBOT_INERTIA, BenchConfig
 from rig.config.excitation import Excitation
 from rig.config.tables import checked, read_toml, suggestion
 from rig.errors import InputError
 
 VERSION = 1
+_NARROWEST_SWING = 0.45
 
 
 class PlannedRun(Excitation):
@@ -18,6 +19,11 @@ class PlannedRun(Excitation):
     note: str = ""
     validation: bool = False
     """Keep the run out of the fit, and judge the model on it."""
+    optional: bool = False
+    """Leave the run out if the runs before it have settled whether the gear ratio is right."""
+
+    def __str__(self) -> str:
+        return ("if needed, a " if self.optional else "") + super().__str__()
 
 
 @dataclass(frozen=True)
@@ -26,18 +32,26 @@ class Plan:
 
 
 def default_plan(config: BenchConfig, duration: float = 10.0) -> Plan:
-    """Chirp, sine and steps that swing the robot's club about 1 rad, then a multisine to validate on."""
-    unit = min(1.0 / config.axis.gear_ratio, config.limits.torque / 1.5)
-    return Plan(
-        (
-            PlannedRun(kind="chirp", amplitude=0.8 * unit, duration=duration, ease=True),
-            PlannedRun(kind="sine", amplitude=unit, duration=duration, ease=True),
-            PlannedRun(kind="step", amplitude=unit, duration=duration, ease=True, dwell=1.7),
-            PlannedRun(
-                kind="multisine", amplitude=1.48 * unit, duration=duration, ease=True, validation=True
-            ),
-        )
-    )
+    """Chirp, sine and steps that swing a club like the robot's about 1 rad; a multisine to validate on."""
+    axis = config.axis
+    unit = max(axis.inertia / ROBOT_INERTIA / axis.gear_ratio, 1.5 * (axis.breakaway or 0.0))
+    unit = min(unit, config.limits.torque / 1.5)
+    runs = [
+        PlannedRun(kind="chirp", amplitude=0.8 * unit, duration=duration, ease=True),
+        PlannedRun(kind="sine", amplitude=unit, duration=duration, ease=True),
+        PlannedRun(kind="step", amplitude=unit, duration=duration, ease=True, dwell=1.7),
+        PlannedRun(kind="multisine", amplitude=1.48 * unit, duration=duration, ease=True, validation=True),
+    ]
+    if angle := widest_swing(config):
+        runs.append(PlannedRun(kind="swing", amplitude=1.48 * unit, angle=angle, optional=True))
+    return Plan(tuple(runs))
+
+
+def widest_swing(config: BenchConfig, speed_per_angle: float = 4.0) -> float | None:
+    """Rad, for a swing that is to reveal the gear ratio. None if the limits leave too little room for one."""
+    limits, (low, high) = config.limits, config.limits.range
+    angle = min(1.0, 0.6 * min(-low, high), 0.6 * limits.velocity / speed_per_angle)
+    return round(angle, 2) if config.axis.gravity and angle >= _NARROWEST_SWING else None
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:

@@ -30,7 +30,7 @@ def hold(
     """Move to `target` rad and hold it until `duration` seconds are over; then the club is lowered."""
     setup = vetted(bench, model, gains, bandwidth, force)
     with bench.job():
-        start = bench.wait_for_rest()
+        start = bench.wait_until_hanging(model)
         with as_input_error():
             move = plan_move(setup.mechanics, bench.envelope, start, target)
         if not duration >= move.duration:
@@ -40,7 +40,7 @@ def hold(
             )
         law = setup.monitored(Tracking(setup.mechanics, setup.gains, move))
         setup.rehearse(law, min(duration, move.duration + _REHEARSED_HOLD), start)
-        return held(setup.run(law, duration, "hold", note), target)
+        return setup.judged(held(setup.run(law, duration, "hold", note), target))
 
 
 def putt(
@@ -61,14 +61,14 @@ def putt(
     runs = []
     with bench.job():
         for number in range(repeat):
-            start = bench.wait_for_rest()
+            start = bench.wait_until_hanging(model)
             with as_input_error():
                 stroke = plan_stroke(setup.mechanics, bench.envelope, start, speed)
             law = setup.monitored(Tracking(setup.mechanics, setup.gains, stroke))
             if number == 0:
                 setup.rehearse(law, stroke.duration, start)
             runs.append(setup.run(law, stroke.duration, "putt", note))
-    return putted(runs, speed)
+    return setup.judged(putted(runs, speed))
 
 
 def swing_up(
@@ -91,5 +91,5 @@ def swing_up(
         swing.check(bench.envelope)
     law = setup.monitored(swing)
     with bench.job():
-        setup.rehearse(law, swing.longest, bench.wait_for_rest())
-        return swung_up(setup.run(law, swing.longest, "swing-up", note), torque)
+        setup.rehearse(law, swing.longest, bench.wait_until_hanging(model))
+        return setup.judged(swung_up(setup.run(law, swing.longest, "swing-up", note), torque))

@@ -6,8 +6,8 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import hil_sim
 from controllers import SAFE_BANDWIDTH, ControlError, Gains, Law, Monitored, default_gains
@@ -18,7 +18,9 @@ from rig.bench.bench import Bench
 from rig.bench.opening import open_bench
 from rig.bench.plants import plant_from_model
 from rig.config.gains import Tuning, load_tuning
+from rig.control.model_check import misfit_warning
 from rig.errors import BenchError, InputError, RunAbortedError
+from rig.runs.results import Result
 from rig.runs.run import Run
 from rig.safety.state import REQUESTED
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
     from identification import Mechanics, Model
 
 GainsSource = Gains | Tuning | str | os.PathLike[str] | None
+AnyResult = TypeVar("AnyResult", bound=Result)
 
 _FORCE = "--force (force=True) overrides this."
 _LONGEST_REHEARSAL = 60.0
@@ -58,6 +61,13 @@ class Setup:
     def run(self, law: Law, duration: float, name: str, note: str) -> Run:
         return self.bench.run(law, duration, name=name, note=note, model=self.model)
 
+    def judged(self, result: AnyResult) -> AnyResult:
+        """`result` with its warnings. One run that the model does not fit speaks for all."""
+        misfits = (misfit_warning(run, self.mechanics) for run in result.runs)
+        misfit = next(filter(None, misfits), None)
+        warnings = (*doubts(self.bench, self.model), *([misfit] if misfit else []))
+        return replace(result, warnings=warnings, grade=self.model.grade)
+
     def rehearse(self, law: Law, duration: float, start: float) -> None:
         """Run a copy of the law on the model, in virtual time, under this bench's loop and limits."""
         if self.force:
@@ -79,13 +89,13 @@ class Setup:
                 virtual_time=True,
                 # The model's delay holds the real link's, so this one should add none.
                 device={"baudrate": 100_000_000},
-                axis={"inertia": config.axis.inertia, "breakaway": config.axis.breakaway},
-                limits=config.limits.model_dump(),
+                axis=config.axis.model_dump(exclude={"zero", "direction"}) | {"rest_within": math.pi},
+                limits=config.limits.model_dump() | config.limits.with_units(),
                 loop={"rate": config.loop.rate},
             ) as stage,
         ):
             try:
-                stage.run(understudy, min(duration, _LONGEST_REHEARSAL))
+                stage.run(understudy, min(duration, _LONGEST_REHEARSAL), model=self.model)
             except RunAbortedError as error:
                 if error.cause in REQUESTED:
                     raise BenchError(f"{error} Nothing has moved.", error.cause) from error
@@ -108,6 +118,23 @@ class Setup:
                 "belt_damping": 2 * measured.damping * reduced * math.tau * measured.resonance,
             }
         return plant_from_model(self.model, gear_ratio=self.bench.config.axis.gear_ratio, **overrides)
+
+
+def doubts(bench: Bench, model: "Model") -> list[str]:
+    """What a user should know before this model moves this bench."""
+    config, inertia = bench.config, model.mechanics().inertia
+    found = list(config.unit_doubts.values())
+    if model.simulated and bench.simulator is None and not config.simulated_plant:
+        found.append(
+            "The model was identified on the simulator, and this bench is hardware. "
+            "Identify the real rig with `golfrig session`."
+        )
+    if inertia > 1.1 * config.axis.inertia:
+        found.append(
+            f"The model's inertia is {inertia:.3g} kg·m², and moves are planned with room to brake "
+            f"{config.axis.inertia:g}. Set axis.inertia = {1.25 * inertia:.2g}."
+        )
+    return found + ([model.grade_text] if model.grade != "good" else [])
 
 
 def vetted(bench: Bench, model: "Model", gains: GainsSource, bandwidth: float | None, force: bool) -> Setup:

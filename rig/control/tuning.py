@@ -41,7 +41,7 @@ def tune(
     setup = vetted(bench, model, None, min(wanted.bandwidth, SAFE_BANDWIDTH), force)
     mechanics, envelope, gear_ratio = setup.mechanics, bench.envelope, bench.config.axis.gear_ratio
     with bench.job(), as_input_error():
-        start = bench.wait_for_rest()
+        start = bench.wait_until_hanging(model)
         sweep = plan_sweep(mechanics, envelope, start)
         # The multisine goes around the monitor, which would take it for an oscillation.
         law = Probing(setup.monitored(Tracking(mechanics, setup.gains, sweep)), mechanics, envelope)
@@ -68,7 +68,7 @@ def tune(
             return tuning
 
         try:
-            return Tuned((run,), saved(bandwidth), path)
+            return setup.judged(Tuned((run,), saved(bandwidth), path))
         except ControlError as refusal:
             if bandwidth is None:
                 raise

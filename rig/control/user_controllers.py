@@ -53,7 +53,7 @@ def run_controller(
         maker = BASELINES.get(controller) or load_object(controller)
     setup = vetted(bench, model, gains, bandwidth, force)
     with bench.job():
-        start = bench.wait_for_rest()
+        start = bench.wait_until_hanging(model)
         offers: dict[str, Any] = {}
         with as_input_error():
             if target is not None:
@@ -67,7 +67,7 @@ def run_controller(
         law = setup.monitored(_made(maker, setup, offers))
         setup.rehearse(law, duration, start)
         run = setup.run(law, duration, str(law.describe().get("name", "controller")), note)
-    return Controlled((run,), tracking_rms(run))
+    return setup.judged(Controlled((run,), tracking_rms(run)))
 
 
 def _made(maker: Any, setup: Setup, motion: dict[str, Any]) -> Law:

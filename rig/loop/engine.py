@@ -139,10 +139,12 @@ class Engine:
             position, time = await self._position()
             if abs(position - anchor) > _STILL:
                 anchor, since = position, time
+                if time > give_up:
+                    _refuse(
+                        f"The club did not come to rest in {timeout:g} s. Stop it by hand.", "not_at_rest"
+                    )
             elif time - since >= _REST_WINDOW:
                 return position
-            if time > give_up:
-                _refuse(f"The club did not come to rest in {timeout:g} s. Stop it by hand.", "not_at_rest")
 
     async def run(self, law: Law, duration: float, inertia: float | None) -> Ending:
         """Arm, run and leave the drive idle, whatever happens. `inertia` is a model's, if there is one."""

@@ -1,6 +1,6 @@
 """What a controlled run achieved. Every figure comes from the recorded encoder data."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +19,15 @@ _FEWEST_IMPACT_SAMPLES = 8
 @dataclass(frozen=True)
 class Result:
     runs: tuple[Run, ...]
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    """Doubts about the model and the bench, those that the runs raised included."""
+    grade: str | None = field(default=None, kw_only=True)
+    """The model's."""
 
     def summary(self) -> dict[str, Any]:
         """The runs' paths and the figures, as JSON values."""
-        figures = {field.name: getattr(self, field.name) for field in fields(self)}
-        return figures | {"runs": [str(run.path) for run in self.runs]}
+        figures = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return figures | {"runs": [str(run.path) for run in self.runs], "warnings": list(self.warnings)}
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,8 @@ class Tuned(Result):
         tuning = self.tuning
         return {
             "runs": [str(run.path) for run in self.runs],
+            "warnings": list(self.warnings),
+            "grade": self.grade,
             "gains": str(self.path),
             "bandwidth": tuning.gains.bandwidth,
             "resonance": tuning.transmission.resonance,

@@ -80,6 +80,7 @@ class Run:
             sha256=digest,
             torque_limit=bench["limits"]["torque"],
             torque_is_measured=measured_torque,
+            simulated=self.metadata["simulation"] is not None,
         )
 
     def summary(self) -> dict[str, Any]:

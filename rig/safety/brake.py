@@ -36,6 +36,12 @@ def hangs(position: float, bounds: Bounds) -> bool:
     return not bounds.gravity or cos(position) > 0.9
 
 
+def short_of_a_fall(limit: float, bounds: Bounds) -> float:
+    """Where a law has to stop. Past the top gravity pulls towards the limit, and gets half of the room."""
+    past_the_top = (abs(limit) + pi) % tau
+    return limit - copysign(0.5 * past_the_top, limit) if bounds.gravity and past_the_top < pi else limit
+
+
 def damped(torque: float, moved: float, elapsed: float, damping: float) -> float:
     """The next torque of a damper in series with a spring. Starting from 0, it can only take energy."""
     return torque - (damping * moved + torque * elapsed) / (DAMPER_LAG + elapsed)
@@ -74,7 +80,8 @@ class Brake:
     Only the loop's delay can make a damper feed energy, and then the club rattles: that weakens it.
     """
 
-    def __init__(self, time: float, position: float, motion: Motion, bounds: Bounds) -> None:
+    def __init__(self, time: float, position: float, motion: Motion, bounds: Bounds, holding: float) -> None:
+        """`holding` is the motor torque that has held the club still, or 0."""
         self._motion, self._bounds = motion, bounds
         self._began = self._time = self._moved = time
         self._position = position
@@ -82,7 +89,8 @@ class Brake:
         self._homeward = 0.0
         self._quiet = inf
         """The most `inertia` that is believed not to rattle."""
-        self.inertia = motion.light
+        self._lowering = abs(holding) * bounds.gear_ratio / (BRAKE_RATE * SPEED_SHARE * bounds.velocity)
+        self.inertia = max(motion.light, self._lowering)
         """The inertia that the damping is made for."""
 
     def torque(self, time: float, position: float, velocity: float, step: float, torque: float) -> float:
@@ -128,9 +136,9 @@ class Brake:
         elif gaining:
             wanted = min(strongest, self._quiet)
         elif unslowed and lately > LOWERING_SPEED:
-            wanted = min(bounds.inertia, self._quiet)
+            wanted = min(max(bounds.inertia, self._lowering), self._quiet)
         else:
-            wanted = min(self.inertia, bounds.inertia)
+            wanted = min(self.inertia, max(bounds.inertia, self._lowering))
         grown = self.inertia * (1.0 + (HASTE if gaining else 1.0) * elapsed / GROWTH_TIME)
         relaxed = self.inertia / (1.0 + elapsed / RELAXATION_TIME)
         self.inertia = min(max(wanted, relaxed), grown)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import copysign, isfinite
 
 from rig.config.bounds import Bounds
-from rig.safety.brake import Brake, hangs
+from rig.safety.brake import SLOW, Brake, hangs, short_of_a_fall
 from rig.safety.filter import heated, limited
 from rig.safety.motion import FAST_LAG, HEAVIEST, SLOW_LAG, Encoder, Motion
 from rig.safety.plausibility import DeadStop, Overdraft, Strain
@@ -22,6 +22,8 @@ SAFE_SHARE = 0.8
 BRAKE_REACTION = 0.02
 RUNAWAY = 1.1
 """Times the speed limit, that a club must not be heading for, nor reach against the brake."""
+SLOWEST_RUNAWAY = 3.0
+"""Rad/s that a falling club can reach before the brake has firmed up."""
 
 OVERRUN = Ending(
     "overrun",
@@ -72,6 +74,7 @@ class Guard:
         self.encoder = Encoder(time, position, velocity)
         self._bounds = bounds
         self._proven = proven
+        self._low, self._high = (short_of_a_fall(limit, bounds) for limit in (bounds.low, bounds.high))
         self._motion = Motion(position, velocity, bounds, inertia)
         self._dead_stop, self._strain = DeadStop(), Strain(velocity, bounds)
         self._overdraft = Overdraft(self._motion, bounds)
@@ -178,7 +181,7 @@ class Guard:
         position, age = encoder.position, now - encoder.time
         speed = abs(encoder.velocity) + 2.0 * encoder.step / FAST_LAG
         reach = speed * (age + self._longest_stop)
-        if speed <= SAFE_SHARE * bounds.velocity and bounds.low + reach <= position <= bounds.high - reach:
+        if speed <= SAFE_SHARE * bounds.velocity and self._low + reach <= position <= self._high - reach:
             return None
         velocity = self._velocity()
         soon = velocity + self._motion.speed.slope * (age + BRAKE_REACTION)
@@ -190,12 +193,15 @@ class Guard:
             )
         fastest = velocity + copysign(0.5 * encoder.step / SLOW_LAG, velocity)
         rest = bounds.resting_position(position + velocity * age, fastest, self._motion.heavy)
-        if bounds.low <= position <= bounds.high and bounds.low <= rest <= bounds.high:
+        if bounds.low <= position <= bounds.high and self._low <= rest <= self._high:
             return None
+        past_the_top = ""
+        if bounds.low <= rest <= bounds.high and not self._low <= rest <= self._high:
+            past_the_top = " Past the top, half of the room is kept for catching the club."
         return Ending(
             "position_limit",
             f"At {position:.2f} rad and {velocity:.2f} rad/s the club had to brake to stay within "
-            f"limits.position ({bounds.low:g} to {bounds.high:g} rad). Use less torque.",
+            f"limits.position ({bounds.low:g} to {bounds.high:g} rad). Use less torque.{past_the_top}",
         )
 
     def _braking_torque(self) -> float:
@@ -207,10 +213,15 @@ class Guard:
                 self.cut()
             elif self._overdraft.doubtful and self._is_at_a_limit():
                 self.cut(REVERSED)
-            self._brake, self._stopped_at = Brake(time, position, motion, bounds), time
-            self.torque = 0.0  # the slew limit must not keep the motor driving
+            slow = motion.torque.value
+            holds = abs(motion.speed.value) < SLOW and abs(
+                self.torque * bounds.gear_ratio - slow
+            ) < 0.5 * abs(slow)
+            # Any other torque goes at once: the slew limit must not keep the motor driving.
+            self.torque = self.torque if holds else 0.0
+            self._brake, self._stopped_at = Brake(time, position, motion, bounds, self.torque), time
         if time - self._stopped_at <= BRAKE_REACTION:
-            self._fastest = max(self._fastest, abs(velocity), bounds.velocity)
+            self._fastest = max(self._fastest, abs(velocity), bounds.velocity, SLOWEST_RUNAWAY)
         elif (
             abs(motion.speed.middle) > RUNAWAY * self._fastest
             and abs(motion.speed.value) > 0.9 * self._fastest

@@ -118,3 +118,20 @@ class Motion:
         """The inertia to base a feedback gain on. Of a club that has shown nothing, the least is assumed."""
         least = self._least if self._least < inf else 0.0
         return min(max(least, LIGHTEST * self._stated), self._stated)
+
+
+class Follower:
+    """`Motion` for a law that needs a damper before the rig has a model."""
+
+    def __init__(self, position: float, velocity: float, bounds: Bounds) -> None:
+        self.motion = Motion(position, velocity, bounds)
+        self._encoder = Encoder(-bounds.period, position, velocity)
+        self._gear_ratio = bounds.gear_ratio
+
+    def update(self, time: float, position: float, torque: float) -> tuple[float, float]:
+        """Take a sample and the motor's last torque. Returns the way and the time since the sample before."""
+        elapsed, moved = time - self._encoder.time, position - self.motion.position
+        if elapsed <= 0.0 or not self._encoder.update(time, position):
+            return 0.0, 0.0
+        self.motion.update(position, elapsed, torque * self._gear_ratio, self._encoder.step)
+        return moved, elapsed

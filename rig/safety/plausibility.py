@@ -66,7 +66,7 @@ class Strain:
         self._flex = 0.0
 
     def found(self, velocity: float, elapsed: float, torque: float, step: float, motion: Motion) -> bool:
-        stiffness = self._gravity * min(max(motion.shown, self._stated / HEAVIEST), self._stated)
+        stiffness = self._gravity * min(max(motion.shown, self._stated / HEAVIEST), motion.heavy)
         drift = stiffness * abs(self._speed.update(velocity, elapsed)) * elapsed
         slow = self._torque.update(torque, elapsed)
         fading = self._flex * FLEX_MEMORY / (FLEX_MEMORY + elapsed)

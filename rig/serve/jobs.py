@@ -63,7 +63,7 @@ class Jobs:
                 return control.hold(bench, self._model(), target, duration, gains=gains, note=note).summary()
             case commands.Putt(speed=speed, note=note):
                 stroke = control.putt(bench, self._model(), speed, gains=gains, note=note)
-                return {"target_speed": speed, "speed": stroke.speed, "tracking_rms": stroke.tracking_rms}
+                return stroke.summary()
             case commands.Identify():
                 return {"model": self._identify(command, stop).name}
             case commands.Deploy():

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import identification
 from rig.bench.bench import Bench
+from rig.bench.excitation_laws import excitation_law
 from rig.config.bench import BenchConfig
 from rig.config.excitation import Excitation
 from rig.config.plan import Plan, default_plan
@@ -15,7 +16,6 @@ from rig.config.tables import checked
 from rig.errors import InputError, RigError
 from rig.runs.run import Run
 from rig.system.files import unused_path
-from rig.workflows.excitation_laws import EasedExcitationLaw, ExcitationLaw
 from rig.workflows.fitting import FitProcess
 
 if TYPE_CHECKING:
@@ -70,6 +70,8 @@ def session(
         require_within_limits(planned, bench.config)
     if all(planned.validation for planned in plan.runs):
         raise InputError("Every run of the plan is for validation, so none is left to identify from.")
+    if energy == "auto" and not bench.config.axis.gravity:
+        energy = "rotor"
     options: dict[str, Any] = {"method": method, "energy": energy, "prior": prior}
     check_options(**options)
     training: list[Run] = []
@@ -85,6 +87,8 @@ def session(
             else stack.enter_context(contextlib.closing(FitProcess(beside_a_run=True, **options)))
         )
         for planned in plan.runs:
+            if planned.optional and training and _gear_ratio_is_settled(training):
+                continue
             run = _record(bench, planned, planned.note)
             (held_out if planned.validation else training).append(run)
             if fits is None:
@@ -126,13 +130,16 @@ def require_within_limits(excitation: Excitation, config: BenchConfig) -> None:
 
 def _record(bench: Bench, excitation: Excitation, note: str) -> Run:
     with bench.job():
-        bench.wait_for_rest()
-        law = (
-            EasedExcitationLaw(excitation, bench.config.bounds())
-            if excitation.ease
-            else ExcitationLaw(excitation)
-        )
-        return bench.run(law, excitation.duration, note=note)
+        bench.wait_until_hanging()
+        return bench.run(excitation_law(excitation, bench.config.bounds()), excitation.duration, note=note)
+
+
+def _gear_ratio_is_settled(runs: list[Run]) -> bool:
+    try:
+        scale = identification.angle_scale([run.record() for run in runs])
+    except identification.IdentificationError:
+        return False
+    return scale.verified or (scale.wrong and scale.high < 1.1 * scale.low)
 
 
 def publish_model(bench: Bench, model: "Model", path: Path) -> None:
