@@ -11,7 +11,7 @@ from rig.safety.motion import Follower
 
 TETHER = 3.0
 """Rad/s at which a spring in the law swings an eased axis without gravity about 0."""
-TETHER_DAMPING = 1.5
+TETHER_DAMPING = 2.0
 
 
 class ExcitationLaw(Law):
@@ -46,7 +46,9 @@ class EasedExcitationLaw(ExcitationLaw):
     def __call__(self, measurement: Measurement) -> float:
         bounds, motion, position = self._bounds, self._follower.motion, measurement.position
         moved, elapsed = self._follower.update(measurement.time, position, measurement.torque)
-        velocity, inertia = motion.speed.middle, motion.light / bounds.gear_ratio
+        velocity = motion.speed.middle
+        # A belt makes the lightest estimate too light, and friction makes the other too heavy.
+        inertia = min(4.0 * motion.light, motion.shown, bounds.inertia) / bounds.gear_ratio
         if not self._outward:
             # The speed that the club will have by the time that the damper acts.
             soon = 2.0 * velocity - motion.speed.value

@@ -89,12 +89,12 @@ def check(
 
 def _steps(bench: Bench, may_move: Callable[[str], bool], checkup: Checkup) -> Iterator[Step]:
     config = bench.config
-    yield checks_at_rest.units_step(config)
     bench.announce("Measuring the link")
     found = bench.survey()
     if found.round_trip is not None:
         checkup.measured["round_trip"] = found.round_trip
     yield from checks_at_rest.survey_steps(config, found, bench.fault, bench.virtual_time)
+    yield checks_at_rest.units_step(config)
     if found.status is None or "round_trip" in checkup.failed:
         return
     position = bench.wait_for_rest(_REST_TIMEOUT)

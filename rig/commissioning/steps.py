@@ -6,7 +6,6 @@ from typing import Literal
 Verdict = Literal["pass", "warn", "fail", "skip"]
 
 STEPS = {
-    "units": "Units",
     "link": "Link",
     "node": "Node",
     "round_trip": "Round trip",
@@ -14,6 +13,7 @@ STEPS = {
     "drive_errors": "Drive errors",
     "watchdog": "Watchdog",
     "torque_settings": "Torque settings",
+    "units": "Units",
     "zero": "Zero",
     "torque_clamp": "Torque clamp",
     "direction": "Direction",

@@ -13,7 +13,7 @@ Positive = Annotated[float, Field(gt=0)]
 class Excitation(Table):
     """One signal, as `golfrig excite` and a plan's `[[run]]` describe it."""
 
-    kind: Literal["chirp", "sine", "step", "multisine", "swing"]
+    kind: Literal["swing", "chirp", "sine", "step", "multisine"]
     amplitude: float
     duration: Positive = 10.0
     frequency: Positive = 0.4

@@ -34,7 +34,8 @@ class Plan:
 def default_plan(config: BenchConfig, duration: float = 10.0) -> Plan:
     """Chirp, sine and steps that swing a club like the robot's about 1 rad; a multisine to validate on."""
     axis = config.axis
-    unit = max(axis.inertia / ROBOT_INERTIA / axis.gear_ratio, 1.5 * (axis.breakaway or 0.0))
+    size = axis.inertia / ROBOT_INERTIA * (1.0 if axis.gravity else 0.6)
+    unit = max(size / axis.gear_ratio, 1.5 * (axis.breakaway or 0.0))
     unit = min(unit, config.limits.torque / 1.5)
     runs = [
         PlannedRun(kind="chirp", amplitude=0.8 * unit, duration=duration, ease=True),

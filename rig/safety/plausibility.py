@@ -14,8 +14,8 @@ STRAIN_LAG = 0.12
 FLEX_SHARE = 0.12
 FLEX_MEMORY = 0.3
 """A belt's flexing hides that share of a quick change of torque, for about this many seconds."""
-CLUB_GRAVITY = 50.0
-"""Gravity torque per inertia of the shortest club, in 1/s²."""
+OTHER_FORCES = 50.0
+"""What viscous friction and cables may add on an axis without gravity, in the same 1/s²."""
 ENERGY_MARGIN = 1.5
 """Per unit of inertia, in 1/s². It lets a moderate push pass."""
 DOUBTFUL_ANGLE = 0.05
@@ -59,8 +59,7 @@ class Strain:
     def __init__(self, velocity: float, bounds: Bounds) -> None:
         self._speed, self._torque = Lag(STRAIN_LAG, velocity), Lag(STRAIN_LAG, 0.0)
         self._friction = bounds.breakaway * bounds.gear_ratio
-        # Without gravity, this much is left for viscous friction and cables.
-        self._gravity = STRONGEST_GRAVITY if bounds.gravity else CLUB_GRAVITY
+        self._gravity = STRONGEST_GRAVITY if bounds.gravity else OTHER_FORCES
         self._stated = bounds.inertia
         self._least, self._most = -self._friction, self._friction
         self._flex = 0.0
@@ -109,5 +108,5 @@ class Overdraft:
 
     def _most_energy(self) -> float:
         motion, inertia = self._motion, self._motion.heavy
-        gravity = max(STRONGEST_GRAVITY * self._stated, CLUB_GRAVITY * inertia) if self._gravity else 0.0
+        gravity = STRONGEST_GRAVITY * inertia if self._gravity else 0.0
         return inertia * motion.speed.value**2 + gravity * (1.0 - cos(motion.position))

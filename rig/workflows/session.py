@@ -21,6 +21,9 @@ from rig.workflows.fitting import FitProcess
 if TYPE_CHECKING:
     from identification import Model
 
+_ROTOR_HORIZON = 1.0
+"""Seconds. Nothing pulls an axis without gravity back, so in a free run any model drifts off."""
+
 
 @dataclass(frozen=True)
 class Session:
@@ -109,7 +112,8 @@ def session(
     rms = None
     if held_out:
         bench.announce("Validating")
-        validation = identification.validate(model, [run.record() for run in held_out])
+        horizon = None if bench.config.axis.gravity else _ROTOR_HORIZON
+        validation = identification.validate(model, [run.record() for run in held_out], horizon=horizon)
         model, rms = model.with_validation(validation), validation.rms
     publish_model(bench, model, path)
     return Session(tuple(sorted(training + held_out, key=lambda run: run.path)), model, path, rms)

@@ -89,7 +89,7 @@ def test_bad_input_gets_one_message(golfrig, arguments, words):
 
 def test_check_writes_the_plan_that_it_reports(golfrig):
     result = golfrig("check", *SIM, "--plan", "plan.toml", "--json")
-    assert (result.status, result.json["status"], len(result.json["runs"])) == (0, "completed", 2)
+    assert (result.status, result.json["status"], len(result.json["runs"])) == (0, "completed", 3)
     assert rig.load_plan("plan.toml").runs == tuple(rig.PlannedRun(**run) for run in result.json["plan"])
 
 

@@ -95,7 +95,9 @@ def test_good_bench_passes_and_is_measured(checked, protocol):
         assert measured[f"breakaway_{side}"] == pytest.approx(truth.coulomb / truth.gear_ratio, rel=0.1)
     assert measured["inertia"] == pytest.approx(truth.inertia, rel=0.05)
     assert measured["gravity_torque"] == pytest.approx(truth.gravity_torque, rel=0.03)
-    assert farthest(bench) < 0.3
+    assert 0.85 < farthest(bench) < 1.25
+    nudge = next(run for run in map(rig.load_run, bench.runs) if run.name == "check-nudge")
+    assert np.abs(nudge["position"]).max() < 0.3
 
 
 def test_no_torque_flows_without_consent(checked):
