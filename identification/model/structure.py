@@ -70,7 +70,8 @@ class Structure:
                 raise IdentificationError(f"The term {term} needs the energy 'pendulum'. Leave it out.")
 
     def admits(self, term: str | Term) -> bool:
-        return self.energy == "pendulum" or not (isinstance(term, str) and TERMS[term].needs_gravity)
+        energies = TERMS[term].energies if isinstance(term, str) else None
+        return energies is None or self.energy in energies
 
     def has_room_for(self, term: str) -> bool:
         """Whether the built-in term can be added. A user's own part may have taken its names."""

@@ -38,7 +38,8 @@ class BuiltInTerm:
     gradient: str = ""
     amounts: int = 1
     """The term vanishes if so many of its first parameters are zero."""
-    needs_gravity: bool = False
+    energies: tuple[str, ...] | None = None
+    """The built-in energies that it makes sense with. None is any energy."""
     selectable: bool = True
     usual: tuple[float, float] | None = None
     """Of a term that most rigs have: the amounts for which weaker evidence will do."""
@@ -96,7 +97,7 @@ TERMS = {
         "friction",
         {"gear_load_weight": Parameter("1", "1", lambda s: 0.5, 0.0, absent=1.0)},
         lambda s: [(0.99,)],
-        needs_gravity=True,
+        energies=("pendulum",),
     ),
     "load": BuiltInTerm(
         "dry factor",
@@ -106,7 +107,7 @@ TERMS = {
         },
         lambda s: [(0.1, 0.0), (0.1, 0.5 * s.time**2)],
         "(1 - load_share + load_share*abs(cos(angle_scale*(q - zero_offset)) + load_centrifugal*v**2))",
-        needs_gravity=True,
+        energies=("pendulum", "rotor"),
     ),
     "stribeck": BuiltInTerm(
         "dry factor",
@@ -135,13 +136,13 @@ TERMS = {
         "energy",
         {"zero_offset": Parameter("rad", "m", lambda s: 0.3, -math.tau, math.tau)},
         lambda s: [(1e-3,)],
-        needs_gravity=True,
+        energies=("pendulum",),
     ),
     "angle_scale": BuiltInTerm(
         "energy",
         {"angle_scale": Parameter("1", "1", lambda s: 1 / s.span, 1e-4, absent=1.0)},
         lambda s: [(1.0,)],
-        needs_gravity=True,
+        energies=("pendulum",),
         selectable=False,
     ),
     "cogging": BuiltInTerm(
