@@ -19,6 +19,8 @@ TORQUE_DELAY = 0.006
 """Seconds by which a torque may act later than it is sent."""
 _TELLING_COUNTS = 2.0
 """Counts per `SLOW_LAG` at which a speed is more than the encoder's steps."""
+_SURE_ENERGY = 0.03
+"""Per unit of inertia, in 1/s². Cogging alone can give a club less."""
 
 
 class Lag:
@@ -90,7 +92,7 @@ class Motion:
         self._first_cosine, self._first_velocity = cos(position), velocity
         self._known = self._least = inertia or inf
         self.shown = self._known
-        """The bound at top speed. Earlier ones can be too low, since a belt lets the motor run ahead."""
+        """The bound at top speed. Earlier ones are closer under friction, but a belt makes them too low."""
         self._most_earned = 0.0
 
     def update(self, position: float, elapsed: float, torque: float, step: float) -> None:
@@ -102,11 +104,9 @@ class Motion:
         if abs(speed) * SLOW_LAG > _TELLING_COUNTS * step:
             fallen = max(0.0, cos(position) - self._first_cosine)
             earned = 0.5 * (speed * speed - self._first_velocity**2) - self._gravity * fallen
-            if earned > 0.0 and self.work > 0.0:
-                bound = self.work / earned
-                self._least = min(self._least, bound)
-                if earned > self._most_earned:
-                    self._most_earned, self.shown = earned, min(bound, self._known)
+            if earned > self._most_earned and self.work > 0.0:
+                self._most_earned, self.shown = earned, min(self.work / earned, self._known)
+                self._least = min(self._least, self.shown) if earned > _SURE_ENERGY else self.shown
 
     @property
     def heavy(self) -> float:
