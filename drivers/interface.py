@@ -31,6 +31,9 @@ class NoAnswerError(DriverError):
 class DriveFaultError(DriverError):
     """The drive reports an error of its own."""
 
+    errors: tuple[str, ...] = ()
+    """Their names, where the driver gives them."""
+
 
 class DriveResetError(DriverError):
     """The drive left torque control without an error, as it does after a reboot."""
@@ -69,6 +72,7 @@ class FrameLink(Link, Protocol):
     """A CAN bus with 11-bit identifiers. Neither method blocks.
 
     Where the kernel stamps frames, the link also has `arrived`: when the frame last received came in.
+    It may also have `extended_heard`: the last 29-bit identifier that it has passed over.
     """
 
     def send(self, identifier: int, data: bytes, remote: bool = False) -> None: ...

@@ -34,9 +34,11 @@ _LARGEST_TORQUE = 1e6
 
 
 def fault(errors: tuple[str, ...]) -> DriveFaultError:
-    return DriveFaultError(
+    error = DriveFaultError(
         f"The drive reports an error: {', '.join(errors)}. Remove its cause, then clear the fault."
     )
+    error.errors = errors
+    return error
 
 
 def reset() -> DriveResetError:
@@ -59,6 +61,9 @@ class PolledDriver(Driver):
         self._stream: Pairing | Cycle | None = None
         """Where the ticks' samples come from. None between runs of ticks."""
         self._enabled = False
+        self._left_control = False
+        """The drive has left torque control, and has yet to be asked why."""
+        self._congestion = ""
         self._congested_from = self._congested_until = -math.inf
 
     @abstractmethod
@@ -85,12 +90,16 @@ class PolledDriver(Driver):
 
     async def measure(self, deadline: float) -> Reading | None:
         payload = await self._exchange(deadline)
+        if self._left_control:
+            raise await self._explained()
         if payload is None:
             self._check_congestion()
             return None
         return self._decode(payload)
 
     async def sample(self, deadline: float) -> list[Sample]:
+        if self._left_control:
+            raise await self._explained()
         link, stream = self.link, self._stream
         try:
             self._receive()
@@ -144,6 +153,18 @@ class PolledDriver(Driver):
     def _stopped(self, error: DriverError) -> DriverError:
         self.cut()
         return error
+
+    def _note_leaving(self) -> None:
+        self.cut()
+        self._left_control = True
+
+    async def _explained(self) -> DriverError:
+        self._left_control = False
+        return await self._why_it_left()
+
+    async def _why_it_left(self) -> DriverError:
+        """Asks the drive, which is idle by now."""
+        return reset()
 
     def _begin_stream(self) -> Pairing | Cycle:
         self._replies.stream(True)
@@ -199,7 +220,7 @@ class PolledDriver(Driver):
     def _no_answer(self) -> NoAnswerError:
         message = self._silence_advice()
         if self.link.now() - self._congested_until < PATIENCE:
-            message += " The transmit queue is full, so nothing takes what is sent."
+            message += f" The transmit queue is full, so nothing takes what is sent ({self._congestion})."
         return NoAnswerError(message)
 
     def _send_failed(self, error: OSError) -> None:
@@ -209,7 +230,7 @@ class PolledDriver(Driver):
         now = self.link.now()
         if now - self._congested_until > max(_LONGEST_CONGESTION / 2, 2 * self.period):
             self._congested_from = now
-        self._congested_until = now
+        self._congested_until, self._congestion = now, error.strerror or str(error)
 
     def _check_congestion(self) -> None:
         lasting = self._congested_until - self._congested_from > _LONGEST_CONGESTION
@@ -217,7 +238,7 @@ class PolledDriver(Driver):
             self._congested_from = self._congested_until = -math.inf
             raise self._stopped(
                 LinkError(
-                    "The transmit queue stays full, so nothing takes what is sent. "
+                    f"The transmit queue stays full, so nothing takes what is sent ({self._congestion}). "
                     "Check the cable, the drive's power, and the bit or baud rate."
                 )
             )
@@ -266,6 +287,11 @@ class CanDriver(PolledDriver):
         if self._other_nodes:
             heard = ", ".join(f"node {node}" for node in sorted(self._other_nodes))
             return f"{start} Heard instead: {heard}. Check the drive's power, and node in the [drive] table."
+        if (extended := getattr(self._bus, "extended_heard", None)) is not None:
+            return (
+                f"{start} A node sends 29-bit identifiers (0x{extended:08X}), not 11-bit ones. "
+                "If that is the drive, it runs in another mode: switch it over with its vendor's tool."
+            )
         return (
             f"{start} Check the drive's power, the wiring and its termination, the node id, "
             f"and that the drive runs at {self._bitrate} bit/s."

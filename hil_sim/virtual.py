@@ -7,7 +7,7 @@ from typing import Any
 
 from hil_sim.parameters import PlantParameters
 from hil_sim.simulator import Simulator
-from hil_sim.slcan import Frame
+from hil_sim.slcan import LARGEST_STANDARD_ID, Frame
 from hil_sim.truth import TRACE_BYTES
 from hil_sim.world import World
 
@@ -17,14 +17,18 @@ _INBOX_LENGTH = 1024
 class VirtualLink:
     """The host's end of the wire. `write` and `read` serve a serial port, the other methods CAN."""
 
+    extended_heard: int | None = None
+
     def __init__(self, world: World) -> None:
         self._schedule, self._wire = world.schedule, world.wire
         self._inbox: deque[Any] = deque()
         world.wire.at_host = self._arrive
 
     def _arrive(self, message: object) -> None:
+        if isinstance(message, tuple) and message[0] > LARGEST_STANDARD_ID:
+            self.extended_heard = message[0]
         # Like a kernel's buffer, a full one keeps what is old and loses what is new.
-        if len(self._inbox) < _INBOX_LENGTH:
+        elif len(self._inbox) < _INBOX_LENGTH:
             self._inbox.append(message)
 
     def now(self) -> float:

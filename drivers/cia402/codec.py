@@ -1,5 +1,6 @@
 """The objects of CiA 301 and CiA 402 that we use, and the frames of a tick. All are little-endian."""
 
+import math
 import struct
 from typing import NamedTuple
 
@@ -18,7 +19,10 @@ class Entry(NamedTuple):
 
 DEVICE_TYPE = Entry(0x1000, 0, "I")
 NEWEST_ERROR = Entry(0x1003, 1, "I")
+GUARD_TIME = Entry(0x100C, 0, "H")
+LIFE_TIME_FACTOR = Entry(0x100D, 0, "B")
 HEARTBEAT_CONSUMER = Entry(0x1016, 1, "I")
+HEARTBEAT_PRODUCER = Entry(0x1017, 0, "H")
 VENDOR = Entry(0x1018, 1, "I")
 PRODUCT = Entry(0x1018, 2, "I")
 ABORT_CONNECTION_OPTION = Entry(0x6007, 0, "h")
@@ -29,19 +33,17 @@ MODE = Entry(0x6060, 0, "b")
 MODE_DISPLAY = Entry(0x6061, 0, "b")
 POSITION = Entry(0x6064, 0, "i")
 TARGET_TORQUE = Entry(0x6071, 0, "h")
-MAX_TORQUE = Entry(0x6072, 0, "H")
-RATED_TORQUE = Entry(0x6076, 0, "I")
 ACTUAL_TORQUE = Entry(0x6077, 0, "h")
-ENCODER_INCREMENTS = Entry(0x608F, 1, "I")
-MOTOR_REVOLUTIONS = Entry(0x608F, 2, "I")
 TORQUE_OFFSET = Entry(0x60B2, 0, "h")
 CYCLE_VALUE = Entry(0x60C2, 1, "B")
 CYCLE_EXPONENT = Entry(0x60C2, 2, "b")
+SUPPORTED_MODES = Entry(0x6502, 0, "I")
 
 RPDO_PARAMETERS = 0x1400
 TPDO_PARAMETERS = 0x1800
 RPDO_CONTENT = (CONTROLWORD, TARGET_TORQUE)
 TPDO_CONTENT = (STATUSWORD, POSITION, ACTUAL_TORQUE)
+"""Not every drive can map the last."""
 PDO_INVALID = 1 << 31
 PDO_NO_REMOTE = 1 << 30
 
@@ -62,7 +64,7 @@ OPERATIONAL = b"\x05"
 
 CYCLIC_SYNCHRONOUS_TORQUE = 10
 FAULT_ON_LOST_CONNECTION = 1
-HEARTBEAT_ERROR = 0x8130
+HOST_GONE = HEARTBEAT_ERROR, RPDO_TIMEOUT = 0x8130, 0x8250
 
 DISABLE_VOLTAGE = 0x00
 SHUTDOWN = 0x06
@@ -70,9 +72,14 @@ SWITCH_ON = 0x07
 ENABLE_OPERATION = 0x0F
 FAULT_RESET = 0x80
 
+# Bits of the statusword.
+REMOTE = 1 << 9
+LIMIT_ACTIVE = 1 << 11
+
 _RPDO = struct.Struct("<" + "".join(entry.layout for entry in RPDO_CONTENT))
 _TPDO = struct.Struct("<" + "".join(entry.layout for entry in TPDO_CONTENT))
 TPDO_LENGTH = _TPDO.size
+SHORT_TPDO_LENGTH = TPDO_LENGTH - 2
 
 SDO_DISABLE_VOLTAGE = struct.pack("<BHBH2x", 0x2B, CONTROLWORD.address, 0, DISABLE_VOLTAGE)
 SDO_READ_DEVICE_TYPE = struct.pack("<BHB4x", 0x40, DEVICE_TYPE.address, 0)
@@ -82,9 +89,10 @@ def encode_rpdo(controlword: int, thousandths: float) -> bytes:
     return _RPDO.pack(controlword, min(max(round(thousandths), -0x7FFF), 0x7FFF))
 
 
-def decode_tpdo(data: bytes) -> tuple[int, int, int]:
-    """Statusword, position in counts, and torque in thousandths of the rated torque."""
-    return _TPDO.unpack(data)
+def decode_tpdo(data: bytes) -> tuple[int, int, float]:
+    """Statusword, position in counts, and torque in thousandths of the rated torque or NaN."""
+    statusword, count, torque = _TPDO.unpack(data.ljust(TPDO_LENGTH, b"\0"))
+    return statusword, count, torque if len(data) == TPDO_LENGTH else math.nan
 
 
 def decode_emergency(data: bytes) -> int:

@@ -8,7 +8,7 @@ from canopen.emcy import EmcyError
 from canopen.profiles.p402 import State402
 from canopen.sdo import SdoAbortedError, SdoClient, SdoCommunicationError
 
-from drivers.cia402.codec import HEARTBEAT_ERROR, Entry
+from drivers.cia402.codec import HEARTBEAT_ERROR, RPDO_TIMEOUT, Entry
 from drivers.interface import DriverError
 
 Transfer = Callable[[bytes, Callable[[bytes], bool]], bytes | None]
@@ -81,4 +81,6 @@ def describe_error(code: int) -> str:
         return "fault without an error code"
     if code == HEARTBEAT_ERROR:
         return "0x8130 (watchdog: the host's heartbeat stopped)"
+    if code == RPDO_TIMEOUT:
+        return "0x8250 (the host's commands paused for longer than the drive allows: lower loop.rate)"
     return f"0x{code:04X} ({EmcyError(code, 0, b'', 0.0).get_desc().lower() or 'see its manual'})"

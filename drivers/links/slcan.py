@@ -21,6 +21,7 @@ from drivers.links.serial_port import SerialLink, explain_open_failure
 Frame = tuple[int, bytes, bool]
 
 _LINE = re.compile(rb"([tr])([0-7][0-9A-Fa-f]{2})([0-8])((?:[0-9A-Fa-f]{2})*)")
+_EXTENDED = re.compile(rb"T([01][0-9A-Fa-f]{7})[0-8]")
 _TIMESTAMP_DIGITS = 4
 # Time for the adapter to act on what it was sent, before that is discarded or the channel closed.
 _OPENING_TIME = 0.1
@@ -70,6 +71,8 @@ def open_slcan(settings: CanSettings, spin: bool) -> "SlcanLink":
 
 
 class SlcanLink:
+    extended_heard: int | None = None
+
     def __init__(self, adapter: slcanBus, spin: bool) -> None:
         self._adapter = adapter
         self._port = SerialLink(adapter.serialPortOrig, spin)
@@ -99,6 +102,8 @@ class SlcanLink:
         frames = self._frames
         if not frames and (data := self._port.read()):
             frames.extend(filter(None, map(decode_frame, self._lines.feed(data))))
+            if b"T" in data and (extended := _EXTENDED.search(data)):
+                self.extended_heard = int(extended[1], 16)
         return frames.popleft() if frames else None
 
     def discard_unsent(self) -> None:

@@ -1,1 +1,1 @@
-"""MIT mode on CAN, as in the T-Motor/CubeMars AK series."""
+"""MIT mode on CAN, as in the motors of CubeMars, Damiao and RobStride, and in Ben Katz's firmware."""

@@ -20,26 +20,29 @@ PRESETS = {
     "AK80-9 V2": Ranges(12.5, 25.64, 18.0, 1),
     "AK70-10 V1.1": Ranges(12.5, 50.0, 24.0, 1),
     "AK10-9 V1.1": Ranges(12.5, 50.0, 65.0, -1),
+    "Mini Cheetah": Ranges(12.5, 65.0, 18.0, 1),
+    # Its torque range is current limit × torque constant × gear ratio, as set in its menu.
+    "motorcontrol": Ranges(12.5, 65.0, 0.0, 1),
+    "DM4310": Ranges(12.5, 30.0, 10.0, 1),
+    "DM4340": Ranges(12.5, 10.0, 28.0, 1),
+    "DM6006": Ranges(12.5, 45.0, 20.0, 1),
+    "DM8006": Ranges(12.5, 45.0, 40.0, 1),
+    "DM8009": Ranges(12.5, 45.0, 54.0, 1),
+    "RS00": Ranges(12.57, 33.0, 14.0, 1),
+    "RS02": Ranges(12.5, 44.0, 17.0, 1),
 }
 
 ENABLE = b"\xff" * 7 + b"\xfc"
 DISABLE = b"\xff" * 7 + b"\xfd"
-REPLY_LENGTHS = (6, 8)
+CLEAR = b"\xff" * 7 + b"\xfb"
+"""To a family that does not know it, this is a command with full stiffness."""
+SHORTEST_REPLY = 6
 POSITION_BITS = 16
 
 _TOP_16 = 0xFFFF
 _TOP_12 = 0xFFF
 # Position and speed at mid-range, with kp = kd = 0 so that neither has any effect.
 _PURE_TORQUE = 0x7FFF << 48 | 0x7FF << 36
-
-_ERRORS = {
-    1: "over-temperature",
-    2: "over-current",
-    3: "over-voltage",
-    4: "under-voltage",
-    5: "encoder fault",
-    6: "phase currents out of balance",
-}
 
 
 def torque_step(ranges: Ranges) -> float:
@@ -69,9 +72,3 @@ def decode_reply(data: bytes, ranges: Ranges) -> tuple[int, float, float]:
 def position_of(count: int, ranges: Ranges) -> float:
     """Radians. An unwrapped count may lie outside the field's range."""
     return ranges.direction * (count * 2 / _TOP_16 - 1) * ranges.position
-
-
-def decode_errors(data: bytes) -> tuple[str, ...]:
-    """Only some firmware appends a temperature and an error byte."""
-    code = data[7] if len(data) == 8 else 0
-    return (f"{_ERRORS.get(code, 'unknown fault')} (code {code})",) if code else ()

@@ -1,49 +1,32 @@
 """A motor in MIT mode. Only a command draws a reply, so each tick's request carries the torque."""
 
-from typing import Literal, Self
+import math
 
-from pydantic import Field, model_validator
-
+from drivers.clamps import tightest
 from drivers.counter import unwrap
-from drivers.interface import CanSettings, DriveFaultError, DriveStatus, FrameLink, Reading
-from drivers.mit import codec
-from drivers.polled import CanDriver, fault, reset
+from drivers.interface import (
+    DriveFaultError,
+    DriverError,
+    DriveResetError,
+    DriveStatus,
+    FrameLink,
+    Reading,
+    Sample,
+)
+from drivers.mit import codec, damiao
+from drivers.mit.families import Damiao, RobStride
+from drivers.mit.range_check import RangeCheck
+from drivers.mit.settings import MitSettings
+from drivers.polled import ATTEMPTS, CanDriver, fault, reset
 
-# The protocol has no state. A motor that has rebooted still answers, but makes no torque.
+# Most families report no state. A motor that has rebooted still answers, but makes no torque.
 _LONGEST_WITHOUT_TORQUE = 0.1
 _NOTICEABLE_STEPS = 6
-
-
-class MitSettings(CanSettings):
-    node: int = Field(1, ge=1, le=255)
-    host_id: int = Field(0, ge=0, le=0x7FF)
-    """The identifier of the motor's replies, unless it uses its own."""
-    model: str | None = None
-    """A preset for the four settings below, each of which overrides it."""
-    position_range: float | None = Field(None, gt=0)
-    velocity_range: float | None = Field(None, gt=0)
-    torque_range: float | None = Field(None, gt=0)
-    direction: Literal[1, -1] | None = None
-
-    @model_validator(mode="after")
-    def _ranges_are_known(self) -> Self:
-        self.ranges()
-        return self
-
-    def ranges(self) -> codec.Ranges:
-        models = ", ".join(map(repr, codec.PRESETS))
-        if self.model is not None and self.model not in codec.PRESETS:
-            raise ValueError(f"unknown model {self.model!r}; the presets are {models}")
-        preset = codec.PRESETS.get(self.model or "", codec.Ranges(0.0, 0.0, 0.0, 1))
-        ranges = codec.Ranges(
-            self.position_range or preset.position,
-            self.velocity_range or preset.velocity,
-            self.torque_range or preset.torque,
-            self.direction or preset.direction,
-        )
-        if not all(ranges):
-            raise ValueError(f"set model ({models}), or position_range, velocity_range and torque_range")
-        return ranges
+_BRIEF_ATTEMPTS = ATTEMPTS[:10]
+"""For what a motor that is there may never answer."""
+_STALL = 0.004
+"""Ben Katz's mbed firmware is deaf for 1.5 ms after each disable frame."""
+_TRIES = 5
 
 
 class MitCan(CanDriver):
@@ -56,69 +39,168 @@ class MitCan(CanDriver):
 
     def __init__(self, settings: MitSettings, link: FrameLink, period: float) -> None:
         super().__init__(settings, link, period)
-        self._ranges = settings.ranges()
-        self._step = codec.torque_step(self._ranges)
-        self._zero = codec.encode_torque(0.0, self._ranges)
-        self._reply_identifiers = (settings.host_id, settings.node)
-        # An idle motor is polled by disabling it again, which can never move it.
-        self._frame = codec.DISABLE
+        self._family = settings.family()
+        self._use(settings.ranges())
+        self._reply_identifiers = (settings.host_id or self._family.host_id, settings.host_id, settings.node)
+        # An idle motor is polled with zero torque, and not by disabling it again, which stalls some.
+        self._frame = self._idle_frame = self._zero
         self._torque = 0.0
         self._count: int | None = None
         self._time_without_torque = 0.0
+        self._range_check = RangeCheck()
+        self._reports_errors = False
+        self._registers: dict[damiao.Register, float] = {}
+        self._has_registers = False
+        self._found_timeout: int | None = None
+        self._faults: tuple[str, ...] | None = None
+        self._stray = ""
 
     async def connect(self) -> None:
         await self.disable()
+        # These also show the usual round trip, which the bursts of frames above have blurred.
+        replies = [await self._exchange(self.link.now() + ATTEMPTS[0]) for _ in range(16)]
+        if not any(replies) and await self._exchange(self.link.now() + ATTEMPTS[-1]) is None:
+            self._frame = self._idle_frame = codec.DISABLE
+        self._reports_errors = self._family.reports_errors(await self._fitting_reply())
+        if isinstance(self._family, Damiao):
+            await self._read_registers()
 
     async def status(self) -> DriveStatus:
-        reply = await self._insist()
+        details = tightest({"the motor's torque range": self._ranges.torque})
+        details |= {"torque_step": self._step, "reports_errors": self._reports_errors}
+        if not self._has_registers:
+            details["watchdog_remedy"] = self._family.watchdog_remedy
         return DriveStatus(
             f"{self.settings.model or 'Motor'} in MIT mode, CAN node {self._node}",
-            "absent",
-            errors=codec.decode_errors(reply),
-            details={
-                "max_torque": self._ranges.torque,
-                "torque_step": self._step,
-                "reports_errors": len(reply) == 8,
-                "watchdog_remedy": "MIT mode has none: fit a hardware emergency stop, "
-                "then set allow_no_watchdog = true in the [drive] table",
-            },
+            "on" if self._has_registers else self._family.watchdog,
+            self.settings.watchdog_timeout if self._has_registers else None,
+            _blocking(await self._errors()),
+            details=details,
         )
 
     async def clear_errors(self) -> None:
-        if codec.decode_errors(await self._insist()):
-            # No frame is made for this, but firmware may forget an error when it is enabled again.
-            try:
-                await self._enable_without_kick()
-            finally:
-                self.cut()
-        if errors := codec.decode_errors(await self._insist()):
-            raise DriveFaultError(
-                f"The motor still reports an error: {', '.join(errors)}. "
-                "Remove its cause, and switch the motor's power off and on."
-            )
+        for _ in range(_TRIES):
+            if not (errors := await self._errors()):
+                return
+            await self._clear()
+        raise DriveFaultError(
+            f"The motor still reports an error: {', '.join(errors)}. "
+            "Remove its cause, and switch the motor's power off and on."
+        )
 
     async def enable(self) -> None:
         try:
-            if errors := codec.decode_errors(await self._insist()):
+            if errors := _blocking(await self._errors()):
                 raise fault(errors)
+            if self._has_registers:
+                await self._set_timeout()
+                await self.clear_errors()
             await self._enable_without_kick()
             # Only a reply to the frame alone shows that it has arrived.
             self._frame = codec.ENABLE
             await self._insist()
             self._set_torque(0.0)
-            await self._insist()
+            await self._confirm_state(enabled=True)
             self._time_without_torque = 0.0
-            self._enabled = True
+            self._left_control, self._enabled = False, True
         finally:
             if not self._enabled:
                 self.cut()
 
     async def disable(self) -> None:
+        self._left_control = False
         self.cut()
-        await self._insist()
+        await self._listen(_STALL)
+        try:
+            self._frame = codec.DISABLE
+            await self._confirm_state(enabled=False)
+        finally:
+            self._frame = self._idle_frame
+        await self._listen(_STALL)
+        if self._found_timeout is not None:
+            await self._register(damiao.TIMEOUT, self._found_timeout)
+            self._found_timeout = None
+
+    async def sample(self, deadline: float) -> list[Sample]:
+        samples = await super().sample(deadline)
+        top = self._ranges.velocity
+        for time, _, position, velocity, *_ in samples:
+            if (
+                abs(velocity) < top
+                and (ratio := self._range_check.mismatch(time, position, velocity)) is not None
+            ):
+                raise self._stopped(self._wrong_ranges(ratio))
+        return samples
 
     def encoded(self, torque: float) -> float:
         return codec.nearest_torque(torque, self._ranges)
+
+    def _use(self, ranges: codec.Ranges) -> None:
+        self._ranges, self._step, self._zero = (
+            ranges,
+            codec.torque_step(ranges),
+            codec.encode_torque(0.0, ranges),
+        )
+
+    def _wrong_ranges(self, ratio: float) -> DriverError:
+        guess = (
+            f" (the speed's would be about {self._ranges.velocity / ratio:.3g} rad/s)" if ratio > 0.01 else ""
+        )
+        return DriverError(
+            f"The motor reports {ratio:.2g} times the speed that its position shows, so its ranges are not "
+            f"those of the bench file{guess}, and torque may be scaled too. Correct model, or "
+            "position_range, velocity_range and torque_range, in the [drive] table."
+        )
+
+    async def _fitting_reply(self) -> bytes:
+        # An adapter may have cut a frame short, so one that does not fit is no proof.
+        for _ in range(_TRIES):
+            if self._family.fits(reply := await self._insist()):
+                return reply
+        raise DriverError(self._family.misfit(reply))
+
+    async def _confirm_state(self, enabled: bool) -> None:
+        for _ in range(_TRIES):
+            if self._family.is_enabled(reply := await self._insist()) in (enabled, None):
+                return
+            await self._listen(_STALL)
+        if not enabled:
+            raise DriverError("The motor does not report that it is disabled. Switch its power off.")
+        errors = self._family.errors(reply)
+        raise fault(errors) if errors else DriverError(self._family.misfit(reply))
+
+    async def _errors(self) -> tuple[str, ...]:
+        reply = await self._fitting_reply()
+        if not isinstance(self._family, RobStride):
+            return self._family.errors(reply)
+        self._faults = None
+        for patience in _BRIEF_ATTEMPTS:
+            self._send(self._node, RobStride.ASK_FAULTS)
+            # Another motor would have taken that for a command.
+            self._send_all(self._zero)
+            if await self._listen(patience, lambda: self._faults is not None):
+                break
+        return self._faults or ()
+
+    async def _why_it_left(self) -> DriverError:
+        if errors := await self._errors():
+            return fault(errors)
+        if self._reports_errors:
+            return reset()
+        return DriveResetError(
+            "The motor makes no torque. It reports no errors, so this may be a fault of its power stage or a "
+            "reboot. Check its power supply, and the zero position before the next run."
+        )
+
+    async def _clear(self) -> None:
+        if self._family.clears_by_frame:
+            self._send_all(codec.CLEAR, self._zero)
+            return
+        # No frame is made for this, but firmware may forget an error when it is enabled again.
+        try:
+            await self._enable_without_kick()
+        finally:
+            self.cut()
 
     async def _enable_without_kick(self) -> None:
         """Enabling replays the last command, and a disabled motor may ignore a new one.
@@ -129,18 +211,81 @@ class MitCan(CanDriver):
         self._set_torque(0.0)
         await self._insist()
 
+    async def _read_registers(self) -> None:
+        mode = await self._register(damiao.MODE)
+        self._has_registers = mode is not None
+        if mode is None:
+            return
+        if mode != damiao.MIT_MODE:
+            raise DriverError(
+                f"The motor is in control mode {mode:g}. Set it to MIT mode with its vendor's tool."
+            )
+        ranges = []
+        for (key, register), assumed in zip(damiao.RANGES.items(), self._ranges, strict=False):
+            told, stated = await self._register(register), getattr(self.settings, key)
+            if told and stated and not math.isclose(told, stated, rel_tol=0.001):
+                raise DriverError(
+                    f"The motor's {key} is {told:g}, not {stated:g}. Remove it from the [drive] table."
+                )
+            ranges.append(told if told and 0 < told < math.inf else assumed)
+        self._use(codec.Ranges(ranges[0], ranges[1], ranges[2], self._ranges.direction))
+
+    async def _set_timeout(self) -> None:
+        allowed = round(self.settings.watchdog_timeout / damiao.TIMEOUT_UNIT)
+        found = await self._register(damiao.TIMEOUT)
+        if found is not None and 0 < found <= allowed:
+            return
+        self._found_timeout = int(found or 0)
+        for _ in range(_TRIES):
+            await self._register(damiao.TIMEOUT, allowed)
+            if await self._register(damiao.TIMEOUT) == allowed:
+                return
+        raise DriverError("The motor does not take a timeout in its register 9. Update its firmware.")
+
+    async def _register(self, register: damiao.Register, value: int | None = None) -> float | None:
+        """Read it, or write `value` to it. None if the motor does not answer."""
+        self._registers.pop(register, None)
+        for patience in _BRIEF_ATTEMPTS:
+            self._send(damiao.IDENTIFIER, register.encode(self._node, value))
+            if await self._listen(patience, lambda: register in self._registers):
+                break
+        return self._registers.get(register)
+
     def _request(self) -> None:
         self._send(self._node, self._frame)
 
     def _on_frame(self, identifier: int, data: bytes) -> None:
-        if identifier not in self._reply_identifiers or len(data) not in codec.REPLY_LENGTHS:
+        family = self._family
+        if len(data) < codec.SHORTEST_REPLY:
             return
-        if data[0] != self._node:
-            self._other_nodes.add(data[0])
-            return
-        self._replies.reply(data, self._arrived())
-        if self._enabled and (errors := codec.decode_errors(data)):
-            raise self._stopped(fault(errors))
+        if identifier not in self._reply_identifiers:
+            if family.sender(data) == self._node:
+                self._stray = (
+                    f"It seems to answer on 0x{identifier:X}: check host_id and model in the [drive] table."
+                )
+        elif isinstance(family, Damiao) and (register := damiao.decode(data, self._node)):
+            self._registers[register[0]] = register[1]
+        elif family.sender(data) != self._node:
+            if Damiao().sender(data) == self._node and len(data) == 8:
+                self._stray = f"Or it is this one, with its state beside its id. {family.misfit(data)}"
+            self._other_nodes.add(family.sender(data))
+        elif isinstance(family, RobStride) and (faults := family.faults(data)) is not None:
+            self._faults = faults
+        else:
+            self._replies.reply(data, self._arrived())
+            if self._enabled and (errors := family.errors(data)):
+                raise self._stopped(fault(errors) if family.fits(data) else DriverError(family.misfit(data)))
+            if self._enabled and family.is_enabled(data) is False:
+                raise self._stopped(reset())
+
+    def _silence_advice(self) -> str:
+        other_protocols = (
+            ""
+            if self._other_nodes
+            else "CubeMars' V3 firmware, and a RobStride as it is shipped, take only 29-bit "
+            "identifiers, which golfrig does not send."
+        )
+        return f"{super()._silence_advice()} {self._stray or other_protocols}".rstrip()
 
     def _decode(self, payload: bytes) -> Reading:
         count, velocity, torque = codec.decode_reply(payload, self._ranges)
@@ -150,7 +295,7 @@ class MitCan(CanDriver):
         elif abs(self._torque) > _NOTICEABLE_STEPS * self._step:
             self._time_without_torque += self.period
             if self._time_without_torque > max(_LONGEST_WITHOUT_TORQUE, 3 * self.period):
-                raise self._stopped(reset())
+                self._note_leaving()
         return Reading(codec.position_of(self._count, self._ranges), velocity, torque)
 
     def _set_torque(self, torque: float) -> None:
@@ -159,11 +304,16 @@ class MitCan(CanDriver):
 
     def _switch_off(self) -> None:
         self._torque = 0.0
-        self._frame = codec.DISABLE
-        # No watchdog would make up for a lost frame.
+        self._frame = self._idle_frame
+        # There may be no watchdog to make up for a lost frame.
         self._send_all(self._zero, codec.DISABLE, codec.DISABLE)
 
     def _send_all(self, *frames: bytes) -> None:
         for frame in frames:
             self._replies.asked(self.link.now())
             self._send(self._node, frame)
+
+
+def _blocking(errors: tuple[str, ...]) -> tuple[str, ...]:
+    """A timeout only means that an earlier host has gone."""
+    return tuple(error for error in errors if error != Damiao.LOST_HOST)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 from pydantic import Field
@@ -17,7 +18,11 @@ from drivers.interface import (
     Reading,
 )
 from drivers.odrive import can_codec as codec
-from drivers.odrive.values import CLOSED_LOOP, IDLE, NOT_ENABLED, Firmware, blocking, wrong_firmware
+from drivers.odrive.endpoints import Endpoint, load_endpoints
+from drivers.odrive.errors import NOT_CALIBRATED, blocking
+from drivers.odrive.parameters import Parameters
+from drivers.odrive.torque_meter import TorqueMeter
+from drivers.odrive.values import CLOSED_LOOP, IDLE, Firmware, StatedFirmware, not_enabled, wrong_firmware
 from drivers.pairing import Pairing
 from drivers.polled import ATTEMPTS, PATIENCE, CanDriver, fault, reset
 
@@ -30,13 +35,17 @@ _CYCLE_WINDOW = 0.11
 _LONGEST_CYCLE = 0.005
 _UNANSWERED_VERSION_QUERIES = 8
 _TRIES = 5
+_TRACE_TORQUES = (1e-6, -2e-6)
+"""N·m that move nothing, but show as a current set-point."""
 
 
 class ODriveCanSettings(CanSettings):
     # Node 63 is the broadcast address of firmware 0.6.
     node: int = Field(0, ge=0, le=62)
-    firmware: Firmware | None = None
+    firmware: StatedFirmware | None = None
     """Found by itself if absent."""
+    endpoints: str | None = None
+    """The `flat_endpoints.json` of firmware 0.6, with which watchdog and clamps can be read and set."""
 
 
 class ODriveCan(CanDriver):
@@ -65,6 +74,10 @@ class ODriveCan(CanDriver):
         self._marking = self._marked = False
         self._heard: dict[int, bytes] = {}
         self._watchdog: Literal["on", "off", "unknown"] = "unknown"
+        self._parting_errors: tuple[str, ...] = ()
+        self._endpoints: dict[str, Endpoint] = {}
+        self._parameters = Parameters("axis0", self._read, self._write)
+        self._meter = TorqueMeter(_QUERY_BITS, settings.bitrate - self.bits_per_tick / period)
 
     async def connect(self) -> None:
         self.cut()
@@ -87,12 +100,15 @@ class ODriveCan(CanDriver):
 
     async def status(self) -> DriveStatus:
         errors = blocking((await self._present_heartbeat()).errors)
+        description = f"ODrive, firmware {self._version}, CAN node {self._node}"
+        timeout = self.settings.watchdog_timeout
+        if self._endpoints:
+            return await self._parameters.status(description, self._firmware, errors, timeout)
         if self._watchdog == "unknown" and not errors:
             try:
                 self._watchdog = "on" if await self._watchdog_trips() else "off"
             except DriveFaultError as error:
-                errors = (str(error),)
-        timeout = self.settings.watchdog_timeout
+                errors = error.errors
         details: dict[str, str | float | bool] = {
             "torque_mode_velocity_limit": "cannot be read over CAN, and is on by default: set "
             "controller.config.enable_torque_mode_vel_limit = False with odrivetool"
@@ -100,10 +116,11 @@ class ODriveCan(CanDriver):
         if self._watchdog == "off":
             details["watchdog_remedy"] = (
                 f"set config.watchdog_timeout = {timeout:g} or less and config.enable_watchdog = True "
-                "on the axis with odrivetool, and save the configuration"
+                "on the axis with odrivetool, once it is calibrated. Save that only if the drive needs no "
+                "calibration at start-up, which the watchdog would make fail"
             )
         return DriveStatus(
-            f"ODrive, firmware {self._version}, CAN node {self._node}",
+            description,
             self._watchdog,
             timeout if self._watchdog == "on" else None,
             errors,
@@ -122,45 +139,72 @@ class ODriveCan(CanDriver):
 
     async def enable(self) -> None:
         try:
-            heartbeat = await self._present_heartbeat()
-            for _ in range(_TRIES):
-                if errors := blocking(heartbeat.errors):
-                    raise fault(errors)
-                # The mode cannot be read back, and position control would hold the club. So it is
-                # repeated until no plausible loss of frames could have taken every copy.
-                for _ in range(4):
-                    self._set_torque(0.0)
-                    self._tell(codec.SET_MODE, codec.TORQUE_MODE)
-                    await self._listen(0.001)
-                if heartbeat.errors:
-                    self._clear()
-                self._tell(codec.SET_STATE, codec.encode_state(CLOSED_LOOP))
-                heartbeat = await self._present_heartbeat()
-                if heartbeat == (CLOSED_LOOP, ()):
-                    self._enabled = True
-                    self._set_torque(0.0)
-                    return
-            raise DriveFaultError(NOT_ENABLED)
+            await self._parameters.watch(self.settings.watchdog_timeout)
+            await self._enter_closed_loop()
+            if math.isnan(self._meter.scale):
+                self._meter.scale = 1.0 if self._firmware == "0.6" else await self._torque_constant()
+            self._set_torque(0.0)
+            self._meter.forget()
+            self._left_control, self._enabled = False, True
+        except DriveFaultError:
+            with suppress(DriverError):
+                await self.disable()
+            raise
         finally:
             if not self._enabled:
                 self.cut()
 
     async def disable(self) -> None:
+        self._left_control = False
         self.cut()
         await self._listen(0.0)
         for _ in range(_TRIES):
             if (await self._next_heartbeat(self.cut)).state == IDLE:
+                await self._parameters.release()
                 return
         raise DriverError("The ODrive does not go idle. Switch its power off.")
 
     async def effort(self, deadline: float) -> float | None:
-        command = codec.GET_IQ if self._firmware == "0.5" else codec.GET_TORQUES
+        command = codec.TORQUE_QUERIES[self._firmware]
         await self._listen(0.0)
         self._heard.pop(command, None)
         self._ask(command)
         if await self._listen(deadline - self.link.now(), lambda: command in self._heard):
             return codec.decode_effort(self._heard[command])
         return None
+
+    async def _enter_closed_loop(self) -> None:
+        heartbeat = await self._present_heartbeat()
+        for _ in range(_TRIES):
+            if errors := blocking(heartbeat.errors):
+                raise fault(errors)
+            # The mode cannot be read back, and position control would hold the club. So it is
+            # repeated until no plausible loss of frames could have taken every copy.
+            for _ in range(4):
+                self._set_torque(0.0)
+                self._tell(codec.SET_MODE, codec.TORQUE_MODE)
+                await self._listen(0.001)
+            if heartbeat.errors:
+                self._clear()
+            self._tell(codec.SET_STATE, codec.encode_state(CLOSED_LOOP))
+            heartbeat = await self._present_heartbeat()
+            if heartbeat == (CLOSED_LOOP, ()):
+                return
+            if codec.is_uncalibrated(self._heard[codec.HEARTBEAT], self._firmware):
+                raise fault((NOT_CALIBRATED,))
+        raise not_enabled()
+
+    async def _torque_constant(self) -> float:
+        """0.5 reports amperes, and has no query for this. NaN if current is not proportional to torque."""
+        for _ in range(_TRIES):
+            gains = []
+            for torque in _TRACE_TORQUES:
+                self._set_torque(torque)
+                await self._listen(0.003)
+                gains.append((await self.effort(self.link.now() + ATTEMPTS[0]) or math.nan) / torque)
+            if math.isclose(*gains, rel_tol=1e-3):
+                return 1 / gains[0]
+        return math.nan
 
     async def _find_firmware(self) -> None:
         """Both versions answer the error query; only 0.6 answers the version query sent before it."""
@@ -177,15 +221,20 @@ class ODriveCan(CanDriver):
                 raise self._no_answer()
         version = self._heard.get(codec.GET_VERSION)
         self._firmware = "0.6" if version else "0.5"
-        self._version = codec.decode_version(version) if version else "0.5"
+        hardware, self._version = codec.decode_versions(version) if version else ("", "0.5")
         if self.settings.firmware is not None and self.settings.firmware != self._firmware:
             raise DriverError(wrong_firmware(self._firmware, self.settings.firmware))
+        if self.settings.endpoints is not None:
+            if not version:
+                raise DriverError(
+                    "Firmware 0.5 has no endpoints on CAN. Remove that key from the [drive] table."
+                )
+            self._endpoints = load_endpoints(self.settings.endpoints, hardware, self._version)
 
     async def _watchdog_trips(self) -> bool:
         """Its settings cannot be read, so starve it while it is enabled with zero torque."""
-        await self.enable()
-        self._enabled = False
         try:
+            await self._enter_closed_loop()
             await self._listen(1.1 * self.settings.watchdog_timeout + 0.01)
             # Fed again, a slower watchdog cannot expire while we wait for the heartbeat.
             heartbeat = await self._present_heartbeat()
@@ -200,16 +249,43 @@ class ODriveCan(CanDriver):
 
     async def _present_heartbeat(self) -> codec.Heartbeat:
         """A heartbeat that the drive sent after it had received everything sent so far."""
+        await self._queried_errors()
+        heartbeat = await self._next_heartbeat(self._feed)
+        # From 0.5.2 to 0.5.4 the heartbeat does not show the error of a motor or an encoder.
+        errors = heartbeat.errors + await self._queried_errors()
+        return codec.Heartbeat(heartbeat.state, tuple(dict.fromkeys(errors)))
+
+    async def _queried_errors(self) -> tuple[str, ...]:
         # The first reply flushes the marks that are on their way, so the second is to this very query.
         await self._query(_OTHER_QUERY[self._firmware])
         await self._query(codec.GET_ERROR)
         self._replies.forget()
-        heartbeat = await self._next_heartbeat(self._feed)
-        if self._firmware == "0.5":
-            return heartbeat
-        # An error that has gone away lives on as the reason for disarming.
-        errors = heartbeat.errors + codec.decode_errors(self._heard[codec.GET_ERROR])
-        return codec.Heartbeat(heartbeat.state, tuple(dict.fromkeys(errors)))
+        queries = codec.ERROR_QUERIES[self._firmware].items()
+        return sum((codec.decode_errors(self._heard[query], word) for query, word in queries), ())
+
+    async def _why_it_left(self) -> DriverError:
+        if errors := self._parting_errors + await self._queried_errors():
+            return fault(tuple(dict.fromkeys(errors)))
+        # A reboot loses a watchdog setting that was never saved.
+        self._watchdog = "unknown"
+        return reset()
+
+    async def _read(self, path: str) -> float | None:
+        if (endpoint := self._endpoints.get(path)) is None:
+            return None
+        await self._listen(0.0)
+        self._heard.pop(codec.TX_SDO, None)
+        for patience in ATTEMPTS:
+            self._feed()
+            self._tell(codec.RX_SDO, endpoint.encode_read())
+            if await self._listen(
+                patience, lambda: endpoint.decode(self._heard.get(codec.TX_SDO, b"")) is not None
+            ):
+                return endpoint.decode(self._heard[codec.TX_SDO])
+        raise NoAnswerError(f"The ODrive does not tell its {path}. Check endpoints in the [drive] table.")
+
+    def _write(self, path: str, value: float) -> None:
+        self._tell(codec.RX_SDO, self._endpoints[path].encode_write(value))
 
     async def _query(self, command: int) -> float:
         """Ask until it is answered. Returns the round trip."""
@@ -235,7 +311,8 @@ class ODriveCan(CanDriver):
         raise NoAnswerError(f"{self._no_answer()} Its heartbeat must be on, every 100 ms or faster.")
 
     def _on_frame(self, identifier: int, data: bytes) -> None:
-        if len(data) != codec.REPLY_LENGTH:
+        # A parameter's reply may be as short as its value.
+        if len(data) != codec.REPLY_LENGTH and codec.split_identifier(identifier)[1] != codec.TX_SDO:
             return
         if identifier == self._estimates:
             self._on_estimates(data)
@@ -248,17 +325,15 @@ class ODriveCan(CanDriver):
         self._heard[command] = data
         if command == _MARK:
             self._marked = True
+        elif command == codec.TORQUE_QUERIES[self._firmware]:
+            self._meter.heard(codec.decode_measured(data))
         elif command == codec.HEARTBEAT and self._enabled:
-            state, errors = codec.decode_heartbeat(data, self._firmware)
-            if errors:
-                raise self._stopped(fault(errors))
-            if state != CLOSED_LOOP:
-                # A reboot loses a watchdog setting that was never saved.
-                self._watchdog = "unknown"
-                raise self._stopped(reset())
+            state, self._parting_errors = codec.decode_heartbeat(data, self._firmware)
+            if self._parting_errors or state != CLOSED_LOOP:
+                self._note_leaving()
 
     def _decode(self, payload: bytes) -> Reading | None:
-        return codec.decode_estimates(payload)
+        return self._meter.added_to(codec.decode_estimates(payload))
 
     def _on_estimates(self, data: bytes) -> None:
         marked, self._marked = self._marked, False
@@ -290,6 +365,8 @@ class ODriveCan(CanDriver):
 
     def _set_torque(self, torque: float) -> None:
         self._send(self._torque, codec.encode_torque(torque))
+        if self._enabled and self._meter.due(self.link.now()):
+            self._ask(codec.TORQUE_QUERIES[self._firmware])
 
     def _switch_off(self) -> None:
         self._set_torque(0.0)

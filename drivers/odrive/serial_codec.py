@@ -29,8 +29,8 @@ def encode_read(path: str) -> bytes:
     return encode_line(f"r {path}".encode())
 
 
-def encode_write(path: str, value: int) -> bytes:
-    return encode_line(f"w {path} {value}".encode())
+def encode_write(path: str, value: float) -> bytes:
+    return encode_line(f"w {path} {value:g}".encode())
 
 
 CLEAR_ERRORS = encode_line(b"sc")

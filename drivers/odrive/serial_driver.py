@@ -2,29 +2,24 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 from pydantic import Field
 
-from drivers.interface import (
-    ByteLink,
-    DriveFaultError,
-    DriverError,
-    DriveStatus,
-    Reading,
-    Sample,
-    SerialSettings,
-)
+from drivers.interface import ByteLink, DriverError, DriveStatus, Reading, SerialSettings
 from drivers.lines import LineSplitter
 from drivers.odrive import serial_codec as codec
+from drivers.odrive.errors import INVALID_STATE, NOT_CALIBRATED, Word, blocking, printed_error_names
+from drivers.odrive.parameters import Parameters
+from drivers.odrive.torque_meter import TorqueMeter
 from drivers.odrive.values import (
     CLOSED_LOOP,
     IDLE,
-    NOT_ENABLED,
     PASSTHROUGH,
     TORQUE_CONTROL,
     Firmware,
-    blocking,
-    error_names,
+    StatedFirmware,
+    not_enabled,
     wrong_firmware,
 )
 from drivers.polled import ATTEMPTS, PolledDriver, fault, reset
@@ -32,11 +27,22 @@ from drivers.polled import ATTEMPTS, PolledDriver, fault, reset
 _STATE_INTERVAL = 0.05
 _TRIES = 5
 _STATE_CHANGE_TIME = 0.1
+_CURRENT = {"0.5": "motor.current_control.Iq_measured", "0.6": "motor.foc.Iq_measured"}
+# The sign between current and torque has moved twice.
+_DIRECTIONS = ("motor.config.direction", "encoder.config.direction", "config.motor.direction")
+# 0.5.1 has no `sc`, so each word is cleared by itself. Only that version has the thermistors' words.
+_PARTS: dict[str, Word] = {
+    "motor": "motor",
+    "encoder": "encoder",
+    "controller": "controller",
+    "fet_thermistor": "other",
+    "motor_thermistor": "other",
+}
 
 
 class ODriveSerialSettings(SerialSettings):
     axis: int = Field(0, ge=0, le=1)
-    firmware: Firmware | None = None
+    firmware: StatedFirmware | None = None
     """Found by itself if absent."""
 
 
@@ -60,87 +66,78 @@ class ODriveSerial(PolledDriver):
         self._state_due = 0.0
         self._value: bytes | None = None
         self._axis_refused = False
-        self._left_control = False
+        self._parameters = Parameters(
+            self._axis, self._read, lambda path, value: self._write(codec.encode_write(path, value))
+        )
+        self._current_request = b""
+        query_bits = 10 * len(codec.encode_read(f"{self._axis}.{_CURRENT['0.5']}"))
+        self._meter = TorqueMeter(query_bits, settings.baudrate - self.bits_per_tick / period)
+        self._enabled_at = math.inf
 
     async def connect(self) -> None:
         await self.disable()
         self._firmware = "0.5" if await self._read(f"{self._axis}.active_errors") is None else "0.6"
         if self.settings.firmware is not None and self.settings.firmware != self._firmware:
             raise DriverError(wrong_firmware(self._firmware, self.settings.firmware))
+        current = f"{self._axis}.{_CURRENT[self._firmware]}"
+        self._current_request = codec.encode_read(current)
+        bits = 10 * len(self._feedback_request + self._current_request + self._zero)
+        if bits * self._bit_time < 0.9 * self.period and await self._read(current) is not None:
+            signs = [await self._read(f"{self._axis}.{path}") for path in _DIRECTIONS]
+            self._meter.scale = await self._parameters.torque_constant(self._firmware) * (
+                -1 if -1 in signs else 1
+            )
 
     async def status(self) -> DriveStatus:
         await self._synchronise()
         version = [await self._read(f"fw_version_{part}") for part in ("major", "minor", "revision")]
         firmware = self._firmware if None in version else ".".join(f"{part:g}" for part in version)
-        watched = await self._read(f"{self._axis}.config.enable_watchdog")
-        timeout = await self._read(f"{self._axis}.config.watchdog_timeout")
-        details: dict[str, str | float | bool] = {}
-        if (voltage := await self._read("vbus_voltage")) is not None:
-            details["bus_voltage"] = voltage
-        allowed = self.settings.watchdog_timeout
-        # The drive prints six decimals of a single-precision number.
-        in_time = bool(watched) and timeout is not None and timeout <= allowed + 1e-6
-        if not in_time:
-            details["watchdog_remedy"] = (
-                f"set {self._axis}.config.watchdog_timeout = {allowed:g} or less and "
-                f"{self._axis}.config.enable_watchdog = True with odrivetool, and save the configuration"
-            )
-        return DriveStatus(
+        errors = blocking(await self._errors()) + await self._calibration_errors()
+        return await self._parameters.status(
             f"ODrive, firmware {firmware}, {self._axis}",
-            "on" if in_time else "unknown" if watched is None else "off",
-            timeout if watched else None,
-            blocking(await self._errors()),
-            await self._velocity_clamp(),
-            details,
+            self._firmware,
+            errors,
+            self.settings.watchdog_timeout,
         )
 
     async def clear_errors(self) -> None:
         await self._synchronise()
         for _ in range(_TRIES):
-            self._write(self._zero + codec.CLEAR_ERRORS)
-            if not (errors := blocking(await self._errors())):
-                return
-        raise fault(errors)
+            await self._clear()
+            # Even a watchdog error must be gone, or the axis would not arm.
+            if not (errors := await self._errors()):
+                break
+        if errors := errors or await self._calibration_errors():
+            raise fault(errors)
 
     async def enable(self) -> None:
         try:
             await self._synchronise()
-            await self._set(f"{self._axis}.controller.config.input_mode", PASSTHROUGH)
-            await self._set(f"{self._axis}.controller.config.control_mode", TORQUE_CONTROL)
+            await self._parameters.set(f"{self._axis}.controller.config.input_mode", PASSTHROUGH)
+            await self._parameters.set(f"{self._axis}.controller.config.control_mode", TORQUE_CONTROL)
+            await self._parameters.watch(self.settings.watchdog_timeout)
             for _ in range(_TRIES):
                 errors = await self._errors()
                 if blocking(errors):
-                    raise fault(blocking(errors))
+                    uncalibrated = INVALID_STATE in errors and await self._calibration_errors()
+                    raise fault(uncalibrated or blocking(errors))
                 if errors:
-                    self._write(self._zero + codec.CLEAR_ERRORS)
+                    await self._clear()
                 self._write(self._zero + codec.encode_write(f"{self._axis}.requested_state", CLOSED_LOOP))
                 if await self._reaches(CLOSED_LOOP):
                     await self._synchronise()
-                    self._left_control = False
-                    self._enabled = True
+                    self._meter.forget()
+                    self._left_control, self._enabled, self._enabled_at = False, True, self.link.now()
                     return
-            raise DriveFaultError(NOT_ENABLED)
+            raise not_enabled()
+        except DriverError:
+            self.cut()
+            with suppress(DriverError):
+                await self.disable()
+            raise
         finally:
             if not self._enabled:
                 self.cut()
-
-    async def measure(self, deadline: float) -> Reading | None:
-        reading = await super().measure(deadline)
-        if self._left_control:
-            raise await self._why_it_left()
-        return reading
-
-    async def sample(self, deadline: float) -> list[Sample]:
-        if self._left_control:
-            raise await self._why_it_left()
-        return await super().sample(deadline)
-
-    async def _why_it_left(self) -> DriverError:
-        self._left_control = False
-        self.cut()
-        await self._synchronise()
-        errors = await self._errors()
-        return fault(errors) if errors else reset()
 
     async def disable(self) -> None:
         self._left_control = False
@@ -148,35 +145,46 @@ class ODriveSerial(PolledDriver):
         await self._synchronise(self.cut)
         for _ in range(_TRIES):
             if await self._reaches(IDLE):
+                await self._parameters.release()
                 return
             self.cut()
         raise DriverError("The ODrive does not go idle. Switch its power off.")
 
-    async def _errors(self) -> tuple[str, ...]:
-        if self._firmware == "0.6":
-            active = await self._read_bits(f"{self._axis}.active_errors")
-            return error_names(active | await self._read_bits(f"{self._axis}.disarm_reason"), "0.6")
-        errors = error_names(await self._read_bits(f"{self._axis}.error"), "0.5")
-        for path in ("error", *(f"{self._axis}.{part}.error" for part in ("motor", "encoder", "controller"))):
-            if bits := await self._read_bits(path):
-                errors += (f"{path} = {bits:#x}",)
-        return errors
+    async def _why_it_left(self) -> DriverError:
+        await self._synchronise(self.cut)
+        if errors := await self._errors():
+            return fault(errors)
+        # Some builds of 0.5 can neither print the motor's error nor show it in the axis.
+        uptime = await self._read("system_stats.uptime")
+        if uptime is not None and uptime / 1000 > self.link.now() - self._enabled_at:
+            return fault(("one that it cannot print (it has not rebooted; see dump_errors in odrivetool)",))
+        return reset()
 
-    async def _velocity_clamp(self) -> tuple[str, ...]:
-        config = f"{self._axis}.controller.config"
-        # Early 0.5 firmware has the second name.
-        for name in ("enable_torque_mode_vel_limit", "enable_current_mode_vel_limit"):
-            if await self._read(f"{config}.{name}"):
-                limit = await self._read(f"{config}.vel_limit") or 0.0
-                gain = await self._read(f"{config}.vel_gain") or 0.0
-                if limit == math.inf and gain > 0:
-                    break
-                return (
-                    f"The torque-mode velocity limit clamps torque to {limit * gain:.3g} N·m at rest, and to "
-                    f"nothing at {limit:g} turns/s. Set {config}.{name} = False with odrivetool, "
-                    "and save the configuration.",
-                )
-        return ()
+    def _error_words(self) -> dict[str, Word]:
+        if self._firmware == "0.6":
+            return {f"{self._axis}.active_errors": "0.6", f"{self._axis}.disarm_reason": "0.6"}
+        parts = {f"{self._axis}.{part}.error": word for part, word in _PARTS.items()}
+        return {f"{self._axis}.error": "0.5", "error": "other", **parts}
+
+    async def _errors(self) -> tuple[str, ...]:
+        names: list[str] = []
+        for path, word in self._error_words().items():
+            names += printed_error_names(await self._read_bits(path), word, path)
+        return tuple(dict.fromkeys(names))
+
+    async def _calibration_errors(self) -> tuple[str, ...]:
+        flags = [
+            await self._read(f"{self._axis}.{flag}") for flag in ("motor.is_calibrated", "encoder.is_ready")
+        ]
+        return (NOT_CALIBRATED,) if 0 in flags else ()
+
+    async def _clear(self) -> None:
+        self._write(self._zero + codec.CLEAR_ERRORS)
+        await self._synchronise()
+        if self._firmware == "0.5":
+            for path in reversed(self._error_words()):
+                if await self._read_bits(path):
+                    self._write(self._zero + codec.encode_write(path, 0))
 
     async def _synchronise(self, before_each_try: Callable[[], None] | None = None) -> None:
         """Afterwards no reply with a single value is on its way, which `_read` relies on."""
@@ -192,13 +200,6 @@ class ODriveSerial(PolledDriver):
                 return False
             await self._listen(0.002)
         return True
-
-    async def _set(self, path: str, value: int) -> None:
-        for _ in range(_TRIES):
-            self._write(codec.encode_write(path, value))
-            if await self._read(path) == value:
-                return
-        raise DriverError(f"The ODrive does not accept {path} = {value}. Update its firmware.")
 
     async def _read_bits(self, path: str) -> int:
         value = await self._read(path)
@@ -243,14 +244,23 @@ class ODriveSerial(PolledDriver):
         if text in (b"unknown command", b"invalid command format"):
             return
         self._value = text
-        if self._enabled and b"." not in text and codec.decode_value(text) not in (None, CLOSED_LOOP):
-            self._left_control = True
+        if not self._enabled or (value := codec.decode_value(text)) is None:
+            return
+        # Of the two queries of a run, the current is answered with a fraction and the state without.
+        if b"." in text:
+            self._meter.heard(value)
+        elif math.isfinite(value) and value != CLOSED_LOOP:
+            self._note_leaving()
 
     def _request(self) -> None:
         self._write(self._feedback_request)
+        # Right behind this request, the long query is off the wire before the next.
+        now = self.link.now()
+        if self._enabled and now + self.period < self._state_due and self._meter.due(now):
+            self._write(self._current_request)
 
     def _decode(self, payload: bytes) -> Reading | None:
-        return codec.decode_feedback(payload)
+        return self._meter.added_to(codec.decode_feedback(payload))
 
     def _set_torque(self, torque: float) -> None:
         self._write(codec.encode_torque(self.settings.axis, torque))

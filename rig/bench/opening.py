@@ -21,6 +21,11 @@ Overrides = Mapping[str, Any] | None
 # Unlike a drive, the simulator stalls with its computer, which in a virtual machine can last 0.1 s.
 _PATIENT_LINK = 0.25
 _PATIENT_WATCHDOG = 0.3
+_PATIENT_DEVICES = {
+    "odrive-can": {"watchdog_timeout": _PATIENT_WATCHDOG},
+    "odrive-serial": {"watchdog_timeout": _PATIENT_WATCHDOG},
+    "cia402": {"rpdo_timeout": _PATIENT_WATCHDOG},
+}
 
 
 def open_bench(
@@ -86,9 +91,7 @@ def start_simulator(
     if protocol not in (known := hil_sim.protocols()):
         raise InputError(f"No simulated drive '{protocol}'. {suggestion(protocol, list(known))}")
     kind = hil_sim.VirtualSimulator if virtual_time else hil_sim.SimulatorProcess
-    patient = (
-        {"watchdog_timeout": _PATIENT_WATCHDOG} if protocol.startswith("odrive-") and not virtual_time else {}
-    )
+    patient = {} if virtual_time else _PATIENT_DEVICES.get(protocol, {})
     try:
         return kind(protocol, plant, seed=seed, **{**patient, **(device or {})})
     except ValueError as error:

@@ -38,17 +38,24 @@ _LINK = {
 }
 _FIRMWARE = _Key('"0.5" or "0.6". Found by itself if absent.', "0.6")
 _OWN = {
-    "odrive-can": {"firmware": _FIRMWARE},
+    "odrive-can": {
+        "firmware": _FIRMWARE,
+        "endpoints": _Key(
+            "The flat_endpoints.json of firmware 0.6. With it, the watchdog is switched on for each run "
+            "and the clamps are read.",
+            "flat_endpoints.json",
+        ),
+    },
     "odrive-serial": {"firmware": _FIRMWARE, "axis": _Key("Which of the drive's motors: 0 or 1.")},
     "cia402": {
         "host_id": _Key("A free node id for this computer's heartbeat."),
-        "counts_per_turn": _Key("Position counts per motor turn. Read from 0x608F if absent.", 16384),
-        "rated_torque": _Key("In N·m. Read from 0x6076 if absent.", 1.27),
+        "counts_per_turn": _Key("Units of 0x6064 per motor turn. Read from the drive if absent.", 16384),
+        "rated_torque": _Key("N·m at a target torque of 1000. Read from 0x6076 if absent.", 1.27),
     },
     "mit-can": {
         "host_id": _Key("The identifier of the motor's replies."),
         "model": _Key(
-            f"One of: {', '.join(PRESETS)}. For another motor, give the three ranges instead.",
+            f"One of: {', '.join(PRESETS)}. For another motor, name one of its family and give the ranges.",
             "AK80-6 V2",
             needed=True,
         ),
@@ -59,14 +66,19 @@ _OWN = {
     },
 }
 _ODRIVE = (
-    "With odrivetool, calibrate the axis, set config.enable_watchdog = True, config.watchdog_timeout = 0.1 "
-    "and controller.config.enable_torque_mode_vel_limit = False, and save the configuration."
+    "With odrivetool, calibrate the axis, set its torque constant and a current limit that allows "
+    "limits.torque, set controller.config.enable_torque_mode_vel_limit = False, and save the configuration "
+    "with the watchdog off."
 )
 _PREPARATION = {
-    "odrive-can": f"{_ODRIVE} Leave the heartbeat on; the cyclic encoder estimates are best switched off.",
+    "odrive-can": f"{_ODRIVE} Without endpoints, set config.watchdog_timeout = 0.1 and "
+    "config.enable_watchdog = True after each power-up. Leave the heartbeat on; the cyclic encoder "
+    "estimates are best switched off.",
     "odrive-serial": _ODRIVE,
-    "cia402": "The drive needs cyclic synchronous torque mode and a heartbeat consumer. No EDS file is read.",
-    "mit-can": "MIT mode has no watchdog: fit a hardware emergency stop, then set allow_no_watchdog = true.",
+    "cia402": "The drive needs cyclic synchronous torque mode, and a heartbeat consumer or node guarding. "
+    "No EDS file is read.",
+    "mit-can": "Only a Damiao motor has a watchdog that can be verified. For any other, fit a hardware "
+    "emergency stop, then set allow_no_watchdog = true.",
 }
 _AXIS = {
     "gear_ratio": _Key("Motor turns per turn of the club. The robot's belt has 4.", 4.0),

@@ -201,6 +201,9 @@ def known_protocol(protocol: str) -> str:
 def load_bench(path: str | os.PathLike[str]) -> BenchConfig:
     """Read a bench file. Its name defaults to the file's."""
     content = read_toml(Path(path), "bench", VERSION)
+    drive = content.get("drive")
+    if isinstance(drive, dict) and isinstance(endpoints := drive.get("endpoints"), str):
+        drive["endpoints"] = str(Path(path).absolute().parent / os.path.expanduser(endpoints))
     try:
         return bench_config({"name": Path(path).stem} | content)
     except MissingKeyError as error:

@@ -54,6 +54,10 @@ def _aborted(bench: Bench, law: Callable[[Measurement], float] = _swing) -> Run:
     return run
 
 
+def _reports_errors(run: Run) -> bool:
+    return bool(run.metadata["drive"]["details"].get("reports_errors", True))
+
+
 def _seconds_until_off(bench: Bench, since: float) -> float:
     simulator = _simulator(bench)
     state, trace = simulator.state(), simulator.trace()
@@ -140,6 +144,8 @@ class DriverConformance:
         cause, bound = _CUT_WITHIN[fault]
         _simulator(rig_bench).inject(fault, after=_STRIKE)
         run = _aborted(rig_bench)
+        if fault == "drive_error" and not _reports_errors(run):
+            cause = "drive_reset"
         assert run.cause == cause
         assert _seconds_from_fault_until_off(rig_bench, fault) <= bound
 
@@ -207,7 +213,10 @@ class DriverConformance:
     def test_drive_in_error_is_not_armed_until_it_is_cleared(self, tmp_path: Path) -> None:
         with self._open(tmp_path, device={"error": True}) as bench:
             with pytest.raises(BenchError) as caught:
-                bench.run(_swing, 0.1)
+                bench.run(_swing, 1.0)
+            if isinstance(caught.value, RunAbortedError) and not _reports_errors(caught.value.run):
+                assert not _simulator(bench).trace().torque.any()
+                return
             assert caught.value.cause == "drive_error"
             assert not bench.runs
             bench.clear()

@@ -16,7 +16,7 @@ async def test_cyclic_estimates_are_the_samples_and_save_the_request(desk, link)
     bench = await desk("odrive-can", club=FREE, estimates_period=0.001, **link).streaming()
     bench.link.sent.clear()
     assert sum(map(len, await bench.samples(200))) >= 199
-    assert len(bench.link.sent) == 200
+    assert (0x09, b"", True) not in bench.link.sent
     assert bench.errors.max() < 0.4
     for fault in ("drop", "late", "duplicate"):
         bench.sim.inject(fault, probability=0.02, duration=0.2)

@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 
 from drivers.mit import codec
-from drivers.mit.driver import MitSettings
+from drivers.mit.families import CubeMars
+from drivers.mit.settings import MitSettings
 
 V2 = codec.PRESETS["AK80-6 V2"]
 
@@ -38,9 +39,9 @@ def test_reply_bytes_follow_the_layout(model, expected):
 
 
 def test_error_byte_is_optional():
-    assert codec.decode_errors(bytes.fromhex("01CCCC555AAA")) == ()
-    assert codec.decode_errors(bytes.fromhex("01CCCC555AAA4100")) == ()
-    assert codec.decode_errors(bytes.fromhex("01CCCC555AAA4105")) == ("encoder fault (code 5)",)
+    assert CubeMars().errors(bytes.fromhex("01CCCC555AAA")) == ()
+    assert CubeMars().errors(bytes.fromhex("01CCCC555AAA4100")) == ()
+    assert CubeMars().errors(bytes.fromhex("01CCCC555AAA4105")) == ("encoder fault (code 5)",)
 
 
 @given(st.floats(-12, 12))
@@ -63,7 +64,7 @@ def test_custom_ranges_override_a_preset_or_stand_alone():
     "device", [{"model": "AK80-6 V2", "reply_id": 1}, {"model": "AK80-6 V1.1", "status_bytes": False}]
 )
 async def test_position_is_continuous_across_the_wrap(desk, device):
-    bench = desk("mit-can", {"host_id": 0}, {"position": 3.1, "velocity": 2.0}, **device)
+    bench = desk("mit-can", {"host_id": 0}, {"position": 3.05, "velocity": 2.0}, **device)
     readings = await (await bench.enabled()).ticks(100, torque=0.5)
     assert readings[0].position < 12.5 < readings[-1].position
     assert max(bench.errors) < 0.002

@@ -18,6 +18,8 @@ def dbc(shared_file):
 async def test_every_frame_sent_decodes_with_the_vendors_dbc(desk, dbc):
     bench = desk("odrive-can", firmware="0.5", node=3)
     await bench.driver.connect()
+    await bench.driver.enable()
+    await bench.driver.disable()
     bench.link.sent.clear()
     bench.rest(0.2)
     await bench.driver.enable()
@@ -126,10 +128,9 @@ async def test_firmware_is_found_and_a_wrong_one_refused(desk, protocol, firmwar
         await desk(protocol, {"firmware": other}, firmware=firmware).driver.connect()
 
 
-@pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize(("timeout", "verdict"), [(0.05, "on"), (0.1, "on"), (0.15, "off")])
-async def test_watchdog_counts_only_if_it_is_as_quick_as_asked(desk, protocol, timeout, verdict):
-    bench = desk(protocol, {"watchdog_timeout": 0.1}, watchdog_timeout=timeout)
+async def test_watchdog_counts_only_if_it_is_as_quick_as_asked(desk, timeout, verdict):
+    bench = desk("odrive-can", {"watchdog_timeout": 0.1}, watchdog_timeout=timeout)
     await bench.driver.connect()
     assert (await bench.driver.status()).watchdog == verdict
 

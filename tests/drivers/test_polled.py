@@ -209,7 +209,7 @@ async def test_wrong_node_id_names_the_one_that_was_heard(desk, protocol):
     assert bench.sim.events() == []
 
 
-@pytest.mark.parametrize("protocol", ["odrive-can", "odrive-serial", "cia402"])
+@pytest.mark.parametrize("protocol", ["odrive-can", "cia402"])
 async def test_watchdog_that_is_off_is_found(desk, protocol):
     bench = desk(protocol, watchdog=False)
     await bench.driver.connect()

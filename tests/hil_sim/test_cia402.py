@@ -202,3 +202,81 @@ def test_max_torque_clamps_and_says_so(host):
     drive = host("cia402", max_torque=0.1).enable(-1.0)
     assert drive.sim.state().torque == pytest.approx(-0.127)
     assert drive.sdo_read(0x6041, 0, "H") & 0x800
+
+
+@pytest.fixture
+def vendors(host, shared_file):
+    return lambda name, **options: host("cia402", eds=shared_file(f"eds/{name}"), **options)
+
+
+def test_only_the_objects_of_the_file_exist_with_their_access_and_defaults(vendors):
+    drive = vendors("technosoft_ipos.eds")
+    assert drive.sdo_write(0x1016, 1, "I", 1) == 0x06020000
+    assert drive.sdo_write(0x6502, 0, "I", 1) == 0x06010002
+    assert drive.sdo_write(0x2052, 0, "I", 1) == 0x06070010
+    assert drive.sdo_write(0x2052, 0, "H", 40_000) == 0x06090030
+    assert (drive.sdo_read(0x1800, 3, "H"), drive.sdo_read(0x1018, 1, "I")) == (300, 0x1A3)
+
+
+def test_drive_is_commissioned_in_its_vendors_units(vendors):
+    maxon, nanotec = (
+        vendors(name, plant=plant(position=0.05)) for name in ("maxon_epos4.dcf", "nanotec_c5e.eds")
+    )
+    assert (maxon.sdo_read(0x6076, 0, "I"), maxon.sdo_read(0x3000, 5, "I")) == (1_270_000, 16384)
+    # The motor is at 0.2 rad, which is 11.46°.
+    assert (maxon.sdo_read(0x6064, 0, "i"), nanotec.sdo_read(0x6064, 0, "i")) == (522, 115)
+    assert nanotec.sdo_write(0x60C2, 2, "b", -4) == 0x06090030
+
+
+def test_maxon_faults_when_rpdos_pause(vendors):
+    drive = vendors("maxon_epos4.dcf")
+    drive.sdo_write(0x60C2, 1, "B", 1)
+    drive.enable().wait(0.005)
+    assert drive.sim.state()[4:] == (False, 0x8250)
+
+
+def test_guarded_node_toggles_its_answer_and_faults_when_guarding_stops(vendors):
+    drive = vendors("technosoft_ipos.eds").enable()
+    for write in ((0x6007, 0, "h", 1), (0x100C, 0, "H", 10), (0x100D, 0, "B", 3)):
+        drive.sdo_write(*write)
+    assert drive.send(0x701, remote=True) + drive.send(0x701, remote=True) == [
+        (0x701, b"\x7f"),
+        (0x701, b"\xff"),
+    ]
+    drive.wait(0.03)
+    assert drive.sim.state()[4:] == (False, 0x8130)
+
+
+def test_syncs_within_one_cycle_of_the_stack_count_as_one(host):
+    drive = host("cia402", sync_cycle=0.001)
+    assert not map_pdo(drive, 0x1800, 0x181, 0x60410010)
+    drive.send(0, bytes([1, 1]))
+    drive.link.send(0x80, b"")
+    drive.link.send(0x80, b"")
+    assert len(drive.frames()) == 1
+
+
+@pytest.mark.parametrize(
+    "rewrite",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: text.upper().encode("utf-8-sig"),
+        lambda text: (text.replace("=", " = ").replace("\nData", "\n  Data") + "\nstray ±\n[6040]").encode(
+            "cp1252"
+        ),
+    ],
+)
+def test_file_may_be_written_in_other_ways(host, shared_file, tmp_path, rewrite):
+    (tmp_path / "drive.eds").write_bytes(rewrite(shared_file("eds/technosoft_ipos.eds").read_text("latin-1")))
+    assert host("cia402", eds=tmp_path / "drive.eds").sdo_read(0x1400, 1, "I") == 0x201
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(None, "cannot read"), (b"", "no controlword"), (b"a=1", "is not the EDS or DCF")],
+)
+def test_file_that_describes_no_drive_is_refused(host, tmp_path, content, message):
+    if content is not None:
+        (tmp_path / "drive.eds").write_bytes(content)
+    with pytest.raises(ValueError, match=message):
+        host("cia402", eds=tmp_path / "drive.eds")

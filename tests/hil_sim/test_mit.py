@@ -87,3 +87,23 @@ def test_zeroing_takes_over_a_second(host):
 
 def test_error_shows_in_the_last_byte(host):
     assert host("mit-can", error=True).send(1, DISABLE)[0][1][7] == 2
+
+
+@pytest.mark.parametrize(
+    ("model", "reply"),
+    [
+        ("Mini Cheetah", (0, "01 8000 800800")),
+        ("motorcontrol", (0, "01 8000 800800 99")),
+        ("DM4310", (0, "11 8000 800800 221f")),
+        ("RS02", (0xFD, "01 8000 800800 013b")),
+    ],
+)
+def test_each_family_has_its_own_reply(host, model, reply):
+    assert host("mit-can", held(), model=model).send(1, ENABLE) == [(reply[0], bytes.fromhex(reply[1]))]
+
+
+def test_mbed_firmware_stalls_on_a_disable_frame(host):
+    drive = host("mit-can", model="Mini Cheetah")
+    drive.link.send(1, DISABLE)
+    drive.link.send(1, DISABLE)
+    assert (len(drive.frames(0.0015)), len(drive.frames())) == (1, 1)

@@ -169,3 +169,22 @@ def test_each_firmware_has_its_own_properties(host, firmware, present, absent):
     drive = host("odrive-serial", firmware=firmware)
     assert drive.line(f"r axis0.{present}\nr axis0.{absent}") == "0\r\ninvalid property\r\n"
     assert drive.line("r fw_version_minor") == firmware[-1] + "\r\n"
+
+
+def test_first_firmware_has_no_sc_and_answers_at_whole_milliseconds(host):
+    drive = host("odrive-serial", firmware="0.5.1", error=True)
+    assert drive.line("sc\nr axis0.error\nw axis0.error 0\nr axis0.error") == "64\r\n0\r\n"
+    drive.link.write(b"f 0\n")
+    drive.wait(0.0009)
+    assert drive.link.read() == b""
+
+
+def test_middle_firmware_keeps_a_motors_error_out_of_the_heartbeat(host):
+    drive = host("odrive-can", firmware="0.5.4", error=True, watchdog=False, estimates_period=0)
+    assert drive.frames(0.11) == [(0x01, bytes.fromhex("00000000 01 0000 80"))]
+    assert drive.send(0x03, remote=True) == [(0x03, bytes.fromhex("08000000 00000000"))]
+
+
+def test_watchdog_that_is_switched_on_before_it_has_a_timeout_expires_at_once(host):
+    drive = host("odrive-serial", firmware="0.5", watchdog=False)
+    assert drive.line("w axis0.config.enable_watchdog 1\nr axis0.error") == "2048\r\n"

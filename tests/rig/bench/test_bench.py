@@ -108,7 +108,6 @@ def test_direction_and_zero_turn_the_drive_s_frame_into_the_club_s(open_sim):
 @pytest.mark.parametrize(
     ("protocol", "options", "cause"),
     [
-        ("odrive-serial", {"device": {"watchdog": False}}, "no_watchdog"),
         ("odrive-can", {"device": {"watchdog": False}}, "no_watchdog"),
         ("cia402", {"device": {"watchdog": False}}, "no_watchdog"),
         ("mit-can", {"drive": {"allow_no_watchdog": False}}, "no_watchdog"),
@@ -124,7 +123,7 @@ def test_unfit_bench_is_not_armed(open_sim, protocol, options, cause):
 
 
 def test_bench_file_can_accept_a_missing_watchdog(open_sim):
-    with open_sim(device={"watchdog": False}, drive={"allow_no_watchdog": True}) as bench:
+    with open_sim("odrive-can", device={"watchdog": False}, drive={"allow_no_watchdog": True}) as bench:
         assert bench.run(lambda _: 0.0, 0.01).metadata["drive"]["watchdog"] == "off"
 
 
