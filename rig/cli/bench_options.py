@@ -50,6 +50,7 @@ class BenchOptions:
         from hil_sim import parse_options
         from rig.bench.opening import open_bench
         from rig.cli.progress import ProgressBars
+        from rig.runs.run import clamp_warning, load_run
 
         try:
             device = parse_options(" ".join(self.device or []))
@@ -65,6 +66,8 @@ class BenchOptions:
             finally:
                 shell.recorded.extend(owned.runs)
                 bars.close()
+            for warning in filter(None, (clamp_warning(load_run(path)) for path in owned.runs)):
+                shell.messages.print(f"Warning: {warning}", style="yellow")
 
     def confirm(self, bench: "Bench", action: str) -> None:
         """On hardware, show what is about to happen and ask."""

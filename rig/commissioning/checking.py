@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import identification
@@ -12,9 +13,9 @@ from rig.commissioning.first_motion import SIDES, Nudge
 from rig.commissioning.plan_proposal import plan_tables, propose, wide_swing
 from rig.commissioning.rough_model import RoughModel, breakaway, ramp, rough_model
 from rig.commissioning.steps import STEPS, Step
-from rig.commissioning.torque_clamp import Bursts, clamp_step
+from rig.commissioning.torque_clamp import clamped_step, probe_step
 from rig.config.plan import Plan, widest_swing
-from rig.errors import BenchError
+from rig.errors import BenchError, RunAbortedError
 from rig.runs.run import Run
 from rig.safety.state import REQUESTED
 
@@ -103,30 +104,34 @@ def _steps(bench: Bench, may_move: Callable[[str], bool], checkup: Checkup) -> I
     if checkup.failed:
         return
 
-    bursts, nudge = Bursts(config), Nudge(config)
-    action = f"First {nudge}"
+    nudge = Nudge(config)
+    action = (
+        f"First {nudge} Then short bursts of torque, up to {config.limits.torque:g} N·m, to find a clamp."
+    )
     if angle := widest_swing(config):
         action += f" Then a swing up to ±{angle:g} rad, which reveals the gear ratio."
-    if found.reports_effort:
-        action += f" Before it, {bursts.duration:.1f} s of torque bursts up to {bursts.peak:.2g} N·m."
     if not may_move(action):
         return
     # The question may have taken a while, and somebody may have touched the club.
     bench.wait_for_rest(_REST_TIMEOUT)
-    if found.reports_effort:
-        yield clamp_step(bench.run(bursts, bursts.duration))
-        if checkup.failed:
-            return
-        bench.wait_for_rest(_REST_TIMEOUT)
-    else:
-        yield Step("torque_clamp", "skip", "This protocol has no test for it beyond the torque settings.")
-    yield from _nudge_steps(bench, nudge, checkup)
+    yield from _nudge_steps(bench, nudge, checkup, found.reports_effort)
 
 
-def _nudge_steps(bench: Bench, nudge: Nudge, checkup: Checkup) -> Iterator[Step]:
+def _nudge_steps(bench: Bench, nudge: Nudge, checkup: Checkup, reports_effort: bool) -> Iterator[Step]:
     config = bench.config
     gear_ratio = config.axis.gear_ratio
-    run = bench.run(nudge, nudge.duration)
+    try:
+        run = bench.run(nudge, nudge.duration)
+    except RunAbortedError as error:
+        # A clamp that is below the friction looks like a jam.
+        if error.cause != "stalled" or not (run := error.run).clamped:
+            raise
+    if run.clamped:
+        for name in takewhile("torque_clamp".__ne__, STEPS):
+            if name not in checkup.steps:
+                yield Step(name, "skip", "It cannot be measured with the torque clamped.")
+        yield clamped_step(run)
+        return
     ramps = [ramp(run, side) for side in SIDES]
     yield checks_in_motion.direction_step(ramps)
     if checkup.failed:
@@ -141,6 +146,9 @@ def _nudge_steps(bench: Bench, nudge: Nudge, checkup: Checkup) -> Iterator[Step]
     yield checks_in_motion.breakaway_step(config, model, forward, backward)
     yield checks_in_motion.inertia_step(config, model)
     yield checks_in_motion.gravity_step(config, model)
+    if checkup.failed:
+        return
+    yield probe_step(bench, run, model.inertia, reports_effort)
     if checkup.failed:
         return
     fine_zero = checks_in_motion.fine_zero_step(config, model)

@@ -26,6 +26,9 @@ def survey_steps(config: BenchConfig, found: Survey, fault: Ending | None, virtu
     yield Step("link", "pass", f"{place} is open.")
     who = f"Node {drive.node}" if isinstance(drive, CanSettings) else "The drive"
     too_slow = _wire_failure(config)
+    if found.round_trip is None and found.refused:
+        yield Step("node", "fail", f"{who} answers, but cannot be used as it is set up.", found.failure)
+        return
     if found.round_trip is None:
         suspect = ": is the node id wrong?" if isinstance(drive, CanSettings) else "."
         remedy = found.failure or "Check the drive's power, the cable and the [drive] table."
@@ -128,13 +131,15 @@ def _torque_settings(config: BenchConfig, status: DriveStatus) -> Step:
         finding = "A setting of the drive makes the applied torque differ from the recorded one."
         return Step("torque_settings", "fail", finding, " ".join(status.torque_distortions))
     most = float(status.details.get("max_torque", "inf"))
-    if most < config.limits.torque:
-        return Step(
-            "torque_settings",
-            "fail",
-            f"The drive clamps torque at {most:.3g} N·m, below limits.torque ({config.limits.torque:g} N·m).",
-            "Lower limits.torque to that, or raise the drive's own limit.",
-        )
+    limit = config.limits.torque
+    if 1.001 * most < limit:
+        source = status.details.get("max_torque_source", "the drive's own limit")
+        finding = f"The drive clamps torque at {most:.3g} N·m, below limits.torque ({limit:g} N·m)."
+        return Step("torque_settings", "fail", finding, f"Lower limits.torque to that, or raise {source}.")
+    if (rated := float(status.details.get("rated_torque", 0.0))) > 100 * limit:
+        finding = f"A rated torque of {rated:g} N·m leaves fewer than ten steps up to limits.torque."
+        remedy = "The drive may tell it in another unit than mN·m. Set drive.rated_torque, in N·m."
+        return Step("torque_settings", "fail", finding, remedy)
     return Step("torque_settings", "pass", "None that can be read distorts the torque.")
 
 

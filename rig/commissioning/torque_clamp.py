@@ -4,70 +4,151 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controllers.law import Measurement
+from rig.bench.bench import Bench
 from rig.commissioning.steps import Step
 from rig.config.bench import BenchConfig
-from rig.loop.probe import EffortProbe
+from rig.loop.probe import EffortProbe, Probe
 from rig.runs.run import Run
 
-_REVEALING = 0.4
-"""N·m that show ODrive's factory clamp, which is 0.33 N·m at rest."""
-_BURSTS = 4
-_SPEED_PER_IMPULSE = 0.104
-"""A burst's top speed over its peak acceleration times its length."""
-_FEWEST_SAMPLES = 3
+Array = NDArray[np.float64]
+
+_LOBES = (1, -1, -1, 1)
+"""A burst. It leaves a free club at rest where it was, even through a clamp that is the same both ways."""
+_SIZES = (0.1, 1, -1, 1, -1)
+"""Of the bursts. The small one shows what the drive's effort is without a clamp."""
+_HOLD, _FEWEST_HOLD_TICKS = 0.018, 5
+_SETTLING_RATE = 10.0
+_SHORTEST_PAUSE, _LONGEST_PAUSE, _SLOW = 0.15, 1.0, 0.02
+_ENOUGH = 0.9
+_REST_TIMEOUT = 60.0
 _REMEDY = (
-    "On an ODrive this is the torque-mode velocity limit: set controller.config.enable_torque_mode_vel_limit "
-    "= False with odrivetool, and save the configuration. Otherwise raise the drive's torque limit."
+    "Raise the drive's current and torque limits, or lower limits.torque. An ODrive is shipped with two "
+    "clamps: a current limit of 10 A, which is 0.4 N·m at its default torque constant, and the torque-mode "
+    "velocity limit. Switch that off with controller.config.enable_torque_mode_vel_limit = False "
+    "(enable_current_mode_vel_limit in 0.5.1)."
 )
 
 
-class Bursts(EffortProbe):
-    """Short bursts of torque, of alternating sign, each of which leaves a free club where it was."""
+class Bursts(Probe):
+    """Short bursts of the whole torque limit, or of as much as keeps the club well inside the others.
 
-    def __init__(self, config: BenchConfig) -> None:
-        limits, axis = config.limits, config.axis
-        self._length = max(0.08, 30 / config.loop.rate)
-        self.duration = _BURSTS * self._length
-        fastest = min(0.5, limits.velocity / 4)
-        gentle = fastest * axis.inertia / (axis.gear_ratio * _SPEED_PER_IMPULSE * self._length)
-        # A burst that the slew limit bends would no longer add up to nothing.
-        smooth = config.bounds().slew * self._length / 9
-        self.peak = min(limits.torque, max(0.5, limits.torque / 2), gentle, smooth)
+    The column `lobe` counts the flat-topped pulses, and is 0 between the bursts, where the club is led back.
+    """
+
+    signals: tuple[str, ...] = ("lobe",)
+
+    def __init__(self, config: BenchConfig, inertia: float, round_trip: float, position: float) -> None:
+        bounds = config.bounds()
+        self._rise = _whole_ticks(1.05 * bounds.torque / bounds.slew, bounds.period)
+        hold = _whole_ticks(max(_HOLD, _FEWEST_HOLD_TICKS * bounds.period) + 2 * round_trip, bounds.period)
+        self._length = hold + 2 * self._rise
+        self._gain = inertia / bounds.gear_ratio
+        pushing = len(_SIZES) * len(_LOBES) * self._length
+        self.duration = pushing + len(_SIZES) * _LONGEST_PAUSE + 0.1
+        # A clamp that acts one way only takes the club twice as fast, and over three times as far.
+        room = min(position - bounds.low, bounds.high - position, 0.75) / 5
+        fastest = min(bounds.velocity / 3, room / self._length)
+        cool = bounds.sustained_torque * math.sqrt(0.2 * bounds.sustained_time / pushing)
+        self.peak = max(0.0, min(bounds.torque, fastest * self._gain / (hold + self._rise), cool))
+        self._pause_torque = 0.3 * self.peak
+        # Feedback through a slow link must be slower still.
+        self._rate = min(_SETTLING_RATE, 0.1 / (round_trip + 2 * bounds.period))
 
     def start(self, measurement: Measurement, period: float) -> None:
-        self._origin = measurement.position
+        self._origin, self._period = measurement.position, period
+        self._number, self._began = 0, 0.0
+        self._time = self._speed = 0.0
+        self.lobe = 0
 
     def __call__(self, measurement: Measurement) -> float:
-        # The club is lighter than axis.inertia says.
-        self.done = abs(measurement.position - self._origin) > 0.1
-        number, phase = divmod(measurement.time / self._length, 1.0)
-        angle = math.tau * phase
-        return math.cos(math.pi * number) * self.peak * (math.cos(2 * angle) - math.cos(angle)) / 2
+        elapsed, self._time = measurement.time - self._time, measurement.time
+        # The lag keeps a belt's ringing out of the damping.
+        self._speed += (measurement.velocity - self._speed) * min(1.0, 4 * self._rate * elapsed)
+        lobe, age = divmod(max(measurement.time - self._began, 0.0), self._length)
+        if lobe < len(_LOBES):
+            self.lobe = self._number * len(_LOBES) + int(lobe) + 1
+            height = min(1.0, age / self._rise, (self._length - age) / self._rise)
+            return _SIZES[self._number] * _LOBES[int(lobe)] * self.peak * height
+        self.lobe = 0
+        offset = measurement.position - self._origin
+        paused = measurement.time - self._began - len(_LOBES) * self._length
+        if paused > _LONGEST_PAUSE or (paused > _SHORTEST_PAUSE and abs(self._speed) < _SLOW):
+            if self._number + 1 < len(_SIZES):
+                self._number, self._began = self._number + 1, measurement.time
+            else:
+                self.done = True
+        wanted = -self._gain * self._rate * (1.4 * self._speed + 0.5 * self._rate * offset)
+        return min(max(wanted, -self._pause_torque), self._pause_torque)
 
     def describe(self) -> dict[str, Any]:
         return {"name": "check-bursts", "peak": self.peak}
 
 
-def clamp_step(run: Run) -> Step:
-    """Compares the drive's effort per N·m at large torques with that at small ones."""
-    torque, effort = run["effort_torque"], run["effort"]
-    size = np.abs(torque)
-    peak = float(np.nanmax(size, initial=0.0))
-    small, large = (size > 0.01 * peak) & (size < 0.3 * peak), size > 0.85 * peak
-    if min(small.sum(), large.sum()) < _FEWEST_SAMPLES:
+class _EffortBursts(Bursts, EffortProbe):
+    signals = (*Bursts.signals, *EffortProbe.signals)
+
+
+def _whole_ticks(duration: float, period: float) -> float:
+    return math.ceil(duration / period - 1e-9) * period
+
+
+def probe_step(bench: Bench, nudged: Run, inertia: float, reports_effort: bool) -> Step:
+    """Run the bursts on a club at rest, once the first motion has shown its inertia and its direction."""
+    measures = bool(np.isfinite(nudged["measured_torque"]).any())
+    if not (measures or reports_effort):
+        return Step(
+            "torque_clamp", "skip", "The drive does not report its torque, so only its settings tell."
+        )
+    position = bench.wait_for_rest(_REST_TIMEOUT)
+    kind = Bursts if measures else _EffortBursts
+    bursts = kind(bench.config, inertia, nudged.metadata["drive"]["round_trip"], position)
+    run = bench.run(bursts, bursts.duration)
+    return _verdict(run, np.abs(run["measured_torque"]) if measures else _scaled_effort(run), bursts.peak)
+
+
+def clamped_step(run: Run) -> Step:
+    """For a run that has met a clamp."""
+    clamped = np.any([(start <= run["time"]) & (run["time"] <= stop) for start, stop in run.clamped], axis=0)
+    asked, given = np.abs(run["torque"][clamped]), np.abs(run["measured_torque"][clamped])
+    most = f", the drive set {np.nanmax(given):.2f} N·m" if np.isfinite(given).any() else ""
+    return Step(
+        "torque_clamp", "fail", f"The torque is clamped: asked for {asked.max():.2f} N·m{most}.", _REMEDY
+    )
+
+
+def _scaled_effort(run: Run) -> Array:
+    effort, torque = np.abs(run["effort"]), np.abs(run["effort_torque"])
+    small = (run["lobe"] <= len(_LOBES)) & (run["lobe"] > 0) & (torque > 0)
+    gain = np.median(effort[small] / torque[small]) if small.any() else math.nan
+    return np.asarray(effort / gain if gain else np.where(np.isnan(effort), math.nan, 0.0))
+
+
+def _verdict(run: Run, applied: Array, peak: float) -> Step:
+    """Takes the most that the drive reported in each pulse, so that its lag does not count."""
+    tops: dict[int, list[float]] = {1: [], -1: []}
+    for lobe in range(len(_LOBES) + 1, len(_SIZES) * len(_LOBES) + 1):
+        rows = (run["lobe"] == lobe) & (np.abs(run["torque"]) > 0.5 * peak)
+        if np.isfinite(applied[rows]).any():
+            tops[int(np.sign(run["torque"][rows][0]))].append(float(np.nanmax(applied[rows])))
+    if min(map(len, tops.values())) < 3:
         finding = "The drive reported its torque too rarely to rule out a clamp."
         return Step("torque_clamp", "warn", finding, f"Check again, or make sure by hand. {_REMEDY}")
-    # A low clamp takes some of the small torques too, and only ever lowers their ratio.
-    gain = np.percentile(np.abs(effort[small] / torque[small]), 75)
-    applied = float(np.median(np.abs(effort[large])) / gain) if gain else 0.0
-    asked = float(np.median(size[large]))
-    if applied < 0.93 * asked:
-        finding = f"The torque is clamped: asked for {asked:.2f} N·m, the drive set {applied:.2f} N·m."
+    forward, backward = (float(np.percentile(tops[sign], 75)) for sign in (1, -1))
+    step = float(run.metadata["drive"]["details"].get("torque_step", 0.0))
+    if min(forward, backward) < _ENOUGH * peak - 2 * step:
+        both = math.isclose(forward, backward, rel_tol=0.1)
+        given = f"{forward:.2f} N·m" + ("" if both else f" forward and {backward:.2f} N·m backward")
+        finding = f"The torque is clamped: asked for {peak:.2f} N·m, the drive set {given}."
         return Step("torque_clamp", "fail", finding, _REMEDY)
-    finding = f"At rest the drive sets the torque that it is asked for, up to {asked:.2f} N·m."
-    if asked < _REVEALING:
-        remedy = f"The limits allow no more, so make sure by hand that no clamp acts at speed. {_REMEDY}"
+    finding = f"At rest the drive sets the torque that it is asked for, up to {peak:.2g} N·m."
+    limit = run.metadata["bench"]["limits"]["torque"]
+    if peak < 0.999 * limit:
+        remedy = (
+            f"More would take this club too near the other limits, so make sure by hand that the drive gives "
+            f"{limit:g} N·m, or lower limits.torque. A run that meets a clamp says so."
+        )
         return Step("torque_clamp", "warn", finding, remedy)
     return Step("torque_clamp", "pass", finding)

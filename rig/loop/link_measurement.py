@@ -28,6 +28,8 @@ class Survey:
     status: DriveStatus | None = None
     reports_effort: bool = False
     failure: str | None = None
+    refused: bool = False
+    """The failure is one of a drive that answers."""
     granted: list[str] = field(default_factory=list)
 
 
@@ -58,7 +60,7 @@ async def survey(
                 found.status = await driver.status()
                 found.reports_effort = type(driver).effort is not Driver.effort
     except DriverError as error:
-        found.failure = str(error)
+        found.failure, found.refused = str(error), error.cause != "link_lost"
     return found
 
 

@@ -15,5 +15,5 @@ class Probe(Law):
 class EffortProbe(Probe):
     """Also records the drive's effort, and the torque that the driver had been given for it."""
 
-    signals = ("effort", "effort_torque")
+    signals: tuple[str, ...] = ("effort", "effort_torque")
     effort = effort_torque = math.nan

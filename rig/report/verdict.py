@@ -13,6 +13,7 @@ from rig.report.markup import amount, bullets, counted, percent, tag
 from rig.report.model_sections import left_out, manner
 from rig.report.outcomes import outcome
 from rig.report.run_sections import in_real_time
+from rig.runs.run import clamp_warning
 
 _MANY_LOST = 0.01
 _MOST_NAMES = 5
@@ -151,6 +152,7 @@ def _warnings(inputs: Inputs, assessment: Assessment | None) -> Iterator[str]:
     ]
     if early:
         yield f"Not completed: {_listed(early)}."
+    yield from filter(None, map(clamp_warning, inputs.runs))
     yield from inputs.unreadable
     if inputs.tuning and not inputs.tuning.margins.meet(REQUIRED):
         yield f"The gains give {inputs.tuning.margins}; required are {REQUIRED}."

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from rig.errors import InputError
 from rig.runs import journal
+from rig.runs.clamping import clamped_stretches
 from rig.runs.metadata import VERSION
 from rig.runs.sealing import METADATA_KEY, read_journal, stored_metadata, typed_columns
 
@@ -55,6 +56,13 @@ class Run:
                 table = pq.ParquetFile(file, page_checksum_verification=True).read(use_threads=False)
             return {name: table[name].to_numpy() for name in table.column_names}
 
+    @cached_property
+    def clamped(self) -> tuple[tuple[float, float], ...]:
+        """The stretches, from and to in seconds, in which the drive applied less than `torque`."""
+        stored = self.metadata.get("clamped")
+        stretches = clamped_stretches(self.columns, self.metadata) if stored is None else stored
+        return tuple((start, stop) for start, stop in stretches)
+
     def __getitem__(self, column: str) -> NDArray[Any]:
         return self.columns[column]
 
@@ -62,12 +70,14 @@ class Run:
         """The run as identification takes it, with the torque that was sent or that the drive measured."""
         from identification import Record
 
-        torque = self["torque"]
+        torque, unreliable = self["torque"], self.clamped
         if measured_torque:
             known = np.isfinite(self["measured_torque"])
             if not known.any():
                 raise InputError(f"{self.path} holds no measured torque: its drive does not report one.")
             torque = np.where(known, self["measured_torque"], torque)
+            # An ODrive is asked only now and then, and in between the command has to do.
+            unreliable = () if known.mean() > 0.9 else unreliable
         with self.path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()
         bench = self.metadata["bench"]
@@ -81,6 +91,7 @@ class Run:
             torque_limit=bench["limits"]["torque"],
             torque_is_measured=measured_torque,
             simulated=self.metadata["simulation"] is not None,
+            unreliable=unreliable,
         )
 
     def summary(self) -> dict[str, Any]:
@@ -94,7 +105,19 @@ class Run:
             "duration": metadata["timing"]["ticks"] / metadata["timing"]["rate"],
             **metadata["ending"],
             "timing": metadata["timing"],
+            "clamped": metadata.get("clamped"),
         }
+
+
+def clamp_warning(run: Run) -> str | None:
+    if not run.clamped:
+        return None
+    total = sum(stop - start for start, stop in run.clamped)
+    return (
+        f"{run.path.name}: the drive applied less torque than it was asked for, for {total:.2g} s in all, "
+        f"first at {run.clamped[0][0]:.2f} s. Those stretches are not fitted. "
+        "`golfrig check` looks for the clamp."
+    )
 
 
 def is_run(path: Path) -> bool:

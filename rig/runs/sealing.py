@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from rig.runs import journal
+from rig.runs.clamping import clamped_stretches
 from rig.runs.timing import timing_summary
 from rig.safety.state import Ending
 
@@ -43,6 +44,7 @@ def read_journal(path: Path, live: bool) -> tuple[dict[str, Any], NDArray[np.flo
         ending.ticks if ending else None,
     )
     metadata["timing"]["origin"] = ending.origin if ending else None
+    metadata["clamped"] = clamped_stretches(dict(zip(names, rows.T, strict=True)), metadata)
     return metadata, rows
 
 
