@@ -12,6 +12,8 @@ JUMP = 0.03
 PLAUSIBLE_ACCELERATION = 1000.0
 STRONGEST_GRAVITY = 150.0
 """Gravity torque per inertia, in 1/s²: that of a pendulum 6.5 cm long."""
+CLUB_GRAVITY = 50.0
+"""That of a short club. It is allowed for on any axis, where it also covers cables and viscous friction."""
 HEAVIEST = 3.0
 LIGHTEST = 1 / 200
 """The range of true inertias that is allowed for, as factors on `axis.inertia`."""
@@ -21,6 +23,9 @@ _TELLING_COUNTS = 2.0
 """Counts per `SLOW_LAG` at which a speed is more than the encoder's steps."""
 _SURE_ENERGY = 0.03
 """Per unit of inertia, in 1/s². Cogging alone can give a club less."""
+_SURE_RISE = 0.005
+_WEIGHT_DOUBT = 2.0
+"""The work lags behind the position."""
 
 
 class Lag:
@@ -74,7 +79,7 @@ class Encoder:
 class Motion:
     """The slow part of speed and torque, and the inertia that they prove to be an upper bound.
 
-    A club has no more kinetic energy than the motor has given it, or gravity since the start.
+    A club has no more energy than the motor has given it, or gravity since the start.
     """
 
     def __init__(
@@ -89,7 +94,8 @@ class Motion:
         self.position = position
         self._stated = bounds.inertia
         self._gravity = STRONGEST_GRAVITY if bounds.gravity else 0.0
-        self._first_cosine, self._first_velocity = cos(position), velocity
+        self._first, self._first_velocity = position, velocity
+        self._weight = inf
         self._known = self._least = inertia or inf
         self.shown = self._known
         """The bound at top speed. Earlier ones are closer under friction, but a belt makes them too low."""
@@ -101,9 +107,13 @@ class Motion:
         self.position = position
         power = self.torque.update(torque, elapsed) * speed + TORQUE_DELAY * abs(self.torque.slope * speed)
         self.work += power * elapsed
+        risen = cos(self._first) - cos(position)
+        # From where it began too, because the zero may be a little off.
+        surely_risen = min(risen, 1.0 - cos(position - self._first))
+        if surely_risen > _SURE_RISE and self.work > 0.0:
+            self._weight = min(self._weight, _WEIGHT_DOUBT * self.work / surely_risen)
         if abs(speed) * SLOW_LAG > _TELLING_COUNTS * step:
-            fallen = max(0.0, cos(position) - self._first_cosine)
-            earned = 0.5 * (speed * speed - self._first_velocity**2) - self._gravity * fallen
+            earned = 0.5 * (speed * speed - self._first_velocity**2) + self._gravity * min(risen, 0.0)
             if earned > self._most_earned and self.work > 0.0:
                 self._most_earned, self.shown = earned, min(self.work / earned, self._known)
                 self._least = min(self._least, self.shown) if earned > _SURE_ENERGY else self.shown
@@ -112,6 +122,13 @@ class Motion:
     def heavy(self) -> float:
         """The inertia to leave room for."""
         return min(max(self.shown, self._stated), HEAVIEST * self._stated)
+
+    @property
+    def stiffness(self) -> float:
+        """The most gravity torque that the club can have, by its inertia and by the work that raised it."""
+        return max(
+            min(self._gravity * min(self.shown, self.heavy), self._weight), CLUB_GRAVITY * self._stated
+        )
 
     @property
     def light(self) -> float:

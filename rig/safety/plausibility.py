@@ -3,7 +3,7 @@
 from math import cos, sqrt
 
 from rig.config.bounds import Bounds
-from rig.safety.motion import FAST_LAG, HEAVIEST, STRONGEST_GRAVITY, Encoder, Lag, Motion
+from rig.safety.motion import FAST_LAG, STRONGEST_GRAVITY, Encoder, Lag, Motion
 
 DEAD_STOP_TIME = 0.02
 DEAD_STOP_SPEED = 0.25
@@ -14,8 +14,6 @@ STRAIN_LAG = 0.12
 FLEX_SHARE = 0.12
 FLEX_MEMORY = 0.3
 """A belt's flexing hides that share of a quick change of torque, for about this many seconds."""
-OTHER_FORCES = 50.0
-"""What viscous friction and cables may add on an axis without gravity, in the same 1/s²."""
 ENERGY_MARGIN = 1.5
 """Per unit of inertia, in 1/s². It lets a moderate push pass."""
 DOUBTFUL_ANGLE = 0.05
@@ -42,10 +40,10 @@ class DeadStop:
             torque, speed = motion.torque, abs(motion.speed.value)
             steady = abs(torque.middle - torque.value) <= 0.1 * abs(torque.value)
             # Within one count, a coarse encoder hides a whole turn-around.
-            hidden = sqrt(2.0 * STRONGEST_GRAVITY * encoder.step)
-            least = hidden + (DEAD_STOP_SPEED if steady else STEPPED_DEAD_STOP_SPEED)
+            hidden = 2.0 * sqrt(STRONGEST_GRAVITY * encoder.step)
+            least = max(hidden, DEAD_STOP_SPEED if steady else STEPPED_DEAD_STOP_SPEED)
             last = abs(encoder.last_velocity) - encoder.step / FAST_LAG
-            self._armed = speed > least and last > 0.5 * speed
+            self._armed = speed > least and last > 0.4 * speed
         return self._armed and encoder.time - self._since > DEAD_STOP_TIME
 
 
@@ -59,13 +57,11 @@ class Strain:
     def __init__(self, velocity: float, bounds: Bounds) -> None:
         self._speed, self._torque = Lag(STRAIN_LAG, velocity), Lag(STRAIN_LAG, 0.0)
         self._friction = bounds.breakaway * bounds.gear_ratio
-        self._gravity = STRONGEST_GRAVITY if bounds.gravity else OTHER_FORCES
-        self._stated = bounds.inertia
         self._least, self._most = -self._friction, self._friction
         self._flex = 0.0
 
     def found(self, velocity: float, elapsed: float, torque: float, step: float, motion: Motion) -> bool:
-        stiffness = self._gravity * min(max(motion.shown, self._stated / HEAVIEST), motion.heavy)
+        stiffness = motion.stiffness
         drift = stiffness * abs(self._speed.update(velocity, elapsed)) * elapsed
         slow = self._torque.update(torque, elapsed)
         fading = self._flex * FLEX_MEMORY / (FLEX_MEMORY + elapsed)
@@ -107,6 +103,6 @@ class Overdraft:
         return self._reserve < -DOUBTFUL_ANGLE * self._strongest
 
     def _most_energy(self) -> float:
-        motion, inertia = self._motion, self._motion.heavy
-        gravity = STRONGEST_GRAVITY * inertia if self._gravity else 0.0
-        return inertia * motion.speed.value**2 + gravity * (1.0 - cos(motion.position))
+        motion = self._motion
+        raised = motion.stiffness * (1.0 - cos(motion.position)) if self._gravity else 0.0
+        return motion.heavy * motion.speed.value**2 + raised

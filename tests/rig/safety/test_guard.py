@@ -1,0 +1,187 @@
+import math
+from dataclasses import replace
+
+import pytest
+
+from rig.safety.guard import Guard
+from rig.safety.state import COMPLETED, Ending
+
+STOPPED, FAULT = Ending("stopped", "Stopped."), Ending("drive_error", "Too hot.")
+
+
+def verdict(bounds, position, velocity, age=0.0, request=0.0, inertia=0.2):
+    guard = Guard(bounds, 7.0, position, velocity, inertia=inertia)
+    guard.permit(request, 7.0 + age)
+    return guard.ending and guard.ending.cause
+
+
+def ticked(guard, count, start=0.0, period=0.001, request=0.0, work=0.0, position=lambda time: 0.0):
+    for tick in range(1, count + 1):
+        guard.sample(start + tick * period, position(tick * period))
+        guard.permit(request, start + tick * period, work)
+    return guard
+
+
+def test_law_s_torque_passes_through_the_limits(bounds):
+    guard = Guard(bounds, 0.0, 0.0, 0.0)
+    assert (guard.torque, guard.load, guard.over) == (0.0, 0.0, False)
+    assert [guard.permit(0.2, 0.001 * tick) for tick in (1, 2)] == pytest.approx([0.15, 0.2])
+    assert guard.ending is None and guard.outcome() is COMPLETED
+
+
+@pytest.mark.parametrize("request_", [math.nan, -math.inf])
+def test_torque_that_is_no_number_stops_the_run(bounds, request_):
+    guard = Guard(bounds, 0.0, 0.0, 0.0)
+    assert guard.permit(request_, 0.001) == 0
+    assert guard.ending == Ending("non_finite_torque", f"The torque law returned {request_}. Mend the law.")
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_speed_limit(bounds, side):
+    roomy = replace(bounds, low=-99.0, high=99.0, gravity=False)
+    assert [verdict(roomy, 0.0, side * speed) for speed in (10.0, 10.01)] == [None, "velocity_limit"]
+
+
+@pytest.mark.parametrize("inertia", [0.2, 0.5, None])
+@pytest.mark.parametrize("age", [0.0, 0.008])
+@pytest.mark.parametrize("velocity", [-7.5, -3.0, 0.2, 3.0, 7.5])
+def test_run_stops_exactly_where_a_late_sample_leaves_just_room_to_brake(bounds, velocity, age, inertia):
+    limit = bounds.high if velocity > 0 else bounds.low
+    bounds = replace(bounds, low=4 * bounds.low, high=4 * bounds.high, gravity=False, velocity=9.4)
+    last = (
+        4 * limit
+        - velocity * age
+        - math.copysign(bounds.stopping_distance(velocity, inertia or 0.6), velocity)
+    )
+    found = [
+        verdict(bounds, last + shift * velocity, velocity, age, inertia=inertia) for shift in (-1e-6, 1e-6)
+    ]
+    assert found == [None, "position_limit"]
+
+
+def test_club_outside_the_limits_is_stopped_even_on_its_way_back(bounds):
+    assert [verdict(bounds, position, -1.0) for position in (2.5, 2.51)] == [None, "position_limit"]
+    assert [verdict(bounds, position, 1.0) for position in (-2.0, -2.01)] == [None, "position_limit"]
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    ("position", "velocity", "more"),
+    [(3.6, 0.0, " Past the top, half of the room is kept for catching the club."), (3.9, 1.0, "")],
+)
+def test_stop_past_the_top_says_why_it_is_early(bounds, side, position, velocity, more):
+    guard = Guard(replace(bounds, low=-4.0, high=4.0), 0.0, side * position, side * velocity)
+    guard.permit(0.0, 0.0)
+    assert guard.ending.message.endswith(f"limits.position (-4 to 4 rad). Use less torque.{more}")
+
+
+def test_sustained_torque_stops_the_run_after_the_winding_s_time(bounds):
+    bounds = replace(bounds, sustained_torque=0.5, sustained_time=0.5, breakaway=9.0)
+    guard = ticked(Guard(bounds, 0.0, 0.0, 0.0, load=0.1), 420, request=-0.6)
+    assert guard.ending is None
+    assert guard.load == pytest.approx(0.36 - 0.26 * math.exp(-0.42 / 0.5), rel=0.01)
+    assert ticked(guard, 30, 0.42, request=-0.6).ending == Ending(
+        "overload",
+        "The torque stayed above limits.sustained_torque (0.5 N·m) for too long. Let the motor cool.",
+    )
+
+
+@pytest.mark.parametrize(("timeout", "ticks"), [(0.05, 50), (0.0001, 2)])
+def test_silence_holds_the_torque_and_then_cuts_it(bounds, timeout, ticks):
+    for answered in (0, 3):
+        guard = ticked(Guard(replace(bounds, link_timeout=timeout), 0.0, 0.0, 0.0), answered)
+        torques = [guard.permit(0.1, 0.001 * (answered + tick)) for tick in range(1, ticks + 1)]
+        assert torques == [0.1] * (ticks - 1) + [0.0] and guard.over
+    assert guard.outcome() == Ending(
+        "link_lost",
+        f"The drive did not answer for {ticks} ms. Check the cable, and whether the drive lost power or rebooted.",
+    )
+
+
+def test_sample_that_is_no_newer_is_left_out(bounds):
+    guard = Guard(bounds, 1.0, 0.0, 0.0)
+    guard.sample(1.0, 0.01)
+    guard.sample(0.9, 0.01)
+    assert (guard.encoder.position, guard.over) == (0.0, False)
+
+
+def test_jump_cuts_at_once(bounds):
+    guard = ticked(Guard(bounds, 0.0, 0.2, 0.0), 5, request=0.1, position=lambda time: 0.2)
+    guard.sample(0.007, 0.7)
+    assert guard.permit(0.1, 0.007) == 0
+    assert guard.outcome() == Ending(
+        "encoder_jump",
+        "The position jumped by 0.500 rad in 2.0 ms. Check the encoder, its cable and its zero.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("period", "gap", "work", "gaps"),
+    [(0.001, 0.011, 0.0, 40), (0.001, 0.011, 0.011, 4), (0.001, 0.011, 0.009, 40), (0.005, 0.018, 0.0, 40)],
+)
+def test_many_long_gaps_in_a_row_are_an_overrun(bounds, period, gap, work, gaps):
+    bounds = replace(bounds, period=period)
+    assert ticked(Guard(bounds, 0.0, 0.0, 0.0), 99, period=0.9 * gap, work=work).ending is None
+    guard = ticked(Guard(bounds, 0.0, 0.0, 0.0), gaps - 1, period=gap, work=work)
+    ticked(guard, 1, (gaps - 1) * gap)
+    start = (gaps - 1) * gap + 0.001
+    assert ticked(guard, gaps - 1, start, gap, work=work).ending is None
+    assert ticked(guard, 1, start + (gaps - 1) * gap, gap, work=work).ending.cause == "overrun"
+
+
+def test_first_reason_to_stop_stands_and_a_cut_without_one_keeps_it(bounds):
+    guard = Guard(bounds, 0.0, 0.0, 3.0, inertia=0.2)
+    guard.stop(STOPPED)
+    guard.stop(FAULT)
+    assert ticked(guard, 5, position=lambda time: 3 * time).torque < 0 and not guard.over
+    guard.cut()
+    assert (guard.permit(1.0, 0.006), guard.over, guard.outcome()) == (0.0, True, STOPPED)
+
+
+def test_failure_while_braking_is_named_first(bounds):
+    guard = Guard(bounds, 0.0, 1.0, 0.0)
+    guard.stop(STOPPED)
+    guard.cut(FAULT)
+    guard.cut(Ending("link_lost", "Later."))
+    assert guard.outcome() == Ending("drive_error", "Too hot. This was found while braking, after: Stopped.")
+
+
+def test_club_that_is_left_raised_is_warned_of_unless_a_failure_says_more(bounds):
+    guard = Guard(bounds, 0.0, 1.0, 0.0)
+    warning = "The motor is off with the club raised, at 1.00 rad: it may fall."
+    assert guard.outcome() == Ending("completed", f"The run completed. {warning}")
+    guard.cut(FAULT)
+    assert guard.outcome() == FAULT
+
+
+@pytest.mark.parametrize(("position", "passed"), [(2.5, False), (2.51, True), (-2.0, False), (-2.01, True)])
+def test_run_whose_lowering_passes_a_limit_has_not_completed(bounds, position, passed):
+    guard = Guard(bounds, 0.0, position, 0.0)
+    guard.stop(COMPLETED)
+    guard.permit(0.0, 0.001)
+    message = (
+        f"While it was being lowered, the club passed limits.position, at {position:.2f} rad. "
+        "End the run further from the limit."
+    )
+    assert guard.ending == (Ending("position_limit", message) if passed else COMPLETED)
+
+
+@pytest.mark.parametrize(
+    ("speed", "proven", "brakes"), [(1, False, True), (-1, False, False), (0, False, False), (-1, True, True)]
+)
+def test_probe_is_braked_only_once_the_club_has_followed_the_torque(bounds, speed, proven, brakes):
+    guard = Guard(bounds, 0.0, 0.0, speed, **({} if proven else {"proven": False}))
+    ticked(guard, 40, request=0.05, position=lambda time: speed * time).stop(COMPLETED)
+    guard.permit(0.0, 0.041)
+    assert guard.over != brakes and guard.outcome() is COMPLETED
+
+
+@pytest.mark.parametrize(
+    ("speed", "last", "kept"),
+    [(0.0, 0.05, True), (0.029, 0.07, True), (0.031, 0.05, False), (0.0, 0.08, False), (0.0, 0.02, False)],
+)
+def test_only_a_torque_that_holds_the_club_still_is_let_go_gently(bounds, speed, last, kept):
+    guard = Guard(bounds, 0.0, 0.0, speed)
+    ticked(guard, 400, request=0.05, position=lambda time: speed * time).permit(last, 0.4)
+    guard.stop(STOPPED)
+    assert guard.permit(0.0, 0.4) == (pytest.approx(last) if kept else 0.0)
