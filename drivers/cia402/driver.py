@@ -74,7 +74,8 @@ class Cia402(CanOpenNode):
         if not watched:
             details["watchdog_remedy"] = (
                 "the drive must accept a heartbeat consumer (object 0x1016) or node guarding (0x100C), "
-                "and react when it expires (object 0x6007); see its object manual"
+                "and react when it expires (object 0x6007). If it cannot, fit a hardware emergency stop, "
+                "then set allow_no_watchdog = true in the [drive] table"
             )
         vendor, product = await self._optional(codec.VENDOR), await self._optional(codec.PRODUCT)
         make = f"{self._vendor.name} CiA 402 drive".strip()
@@ -113,6 +114,9 @@ class Cia402(CanOpenNode):
 
     async def disable(self) -> None:
         self.cut()
+        if not self._mapped:
+            # Some nodes stop when they lose their host, and then answer no SDO.
+            self._set_network_state(codec.NMT_PRE_OPERATIONAL)
         await self._access(codec.CONTROLWORD, codec.DISABLE_VOLTAGE)
         if not await self._reaches(lambda word: not codec.is_powered(word)):
             raise DriverError("The drive does not switch its motor off. Switch its power off.")
@@ -200,10 +204,10 @@ class Cia402(CanOpenNode):
 
     async def _select_torque_mode(self) -> None:
         """The list of modes counts only beside a drive's not showing this one: it may be out of date."""
-        if await self._optional(codec.TARGET_TORQUE, 0) is None or not await self._takes(
-            codec.MODE, codec.CYCLIC_SYNCHRONOUS_TORQUE
-        ):
-            raise DriverError(_NO_TORQUE_MODE)
+        for entry, value in ((codec.TARGET_TORQUE, 0), (codec.MODE, codec.CYCLIC_SYNCHRONOUS_TORQUE)):
+            # In older versions of the profile the mode is write-only.
+            if await self._optional(entry, value) is None or await self._optional(entry) not in (value, None):
+                raise DriverError(_NO_TORQUE_MODE)
         # Some drives show a mode only once they are enabled.
         self._mode_confirmed = await self._shows_torque_mode()
         modes = None if self._mode_confirmed else await self._optional(codec.SUPPORTED_MODES)
@@ -226,11 +230,12 @@ class Cia402(CanOpenNode):
         value = min(max(round(self.period / unit), 1), 255)
         await self._optional(codec.CYCLE_VALUE, value)
         taken = await self._access(codec.CYCLE_VALUE) * unit
-        if not math.isclose(taken, self.period, rel_tol=0.02):
+        # A period of 0 is a drive's way of saying that it needs none.
+        if not math.isclose(taken or self.period, self.period, rel_tol=0.02):
             raise DriverError(
                 f"The drive refuses a cycle time of {1e3 * self.period:.4g} ms in object 0x60C2, where it "
                 f"counts in steps of {1e3 * unit:g} ms. Set loop.rate to one that it takes, "
-                f"such as {1 / (taken or value * unit):.6g}."
+                f"such as {1 / taken:.6g}."
             )
 
     async def _start(self) -> None:

@@ -15,6 +15,7 @@ Transfer = Callable[[bytes, Callable[[bytes], bool]], bytes | None]
 """Sends a request, and returns the first reply that the given test accepts, or None in due time."""
 
 _ABORT = 0x80
+_WRONG_LENGTH = (0x06070010, 0x06070012, 0x06070013)
 _REPLY_KINDS = {0x20: 0x60, 0x40: 0x40}
 
 
@@ -53,7 +54,7 @@ def access(transfer: Transfer, entry: Entry, value: int | None) -> int | None:
     layout = struct.Struct("<" + entry.layout)
     try:
         if value is not None:
-            _Client(transfer).download(entry.address, entry.subindex, layout.pack(value))
+            _write(_Client(transfer), entry, layout.pack(value), value)
             return value
         data = _Client(transfer).upload(entry.address, entry.subindex)
     except (TimeoutError, SdoCommunicationError):
@@ -65,6 +66,19 @@ def access(transfer: Transfer, entry: Entry, value: int | None) -> int | None:
             "synchronous torque and free PDO mapping; see its object manual."
         ) from error
     return int(layout.unpack_from(data.ljust(layout.size, b"\0"))[0])
+
+
+def _write(client: _Client, entry: Entry, data: bytes, value: int) -> None:
+    try:
+        client.download(entry.address, entry.subindex, data)
+    except SdoAbortedError as error:
+        if error.code not in _WRONG_LENGTH:
+            raise
+        # Some vendors give an object another size than the profile does.
+        size = len(client.upload(entry.address, entry.subindex))
+        if value.bit_length() > 8 * size:
+            raise
+        client.download(entry.address, entry.subindex, (value % 256**size).to_bytes(size, "little"))
 
 
 def state_name(statusword: int) -> str:

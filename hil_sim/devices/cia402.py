@@ -62,8 +62,13 @@ class Cia402Options(NodeOptions):
         return commission(objects, vendor, counts, self.rated_torque, self.limit("current"))
 
     def settings_for(self, plant: PlantParameters) -> dict[str, Any]:
-        untold = self.commission(Dictionary(self.description()), plant).untold if self.eds else {}
-        return self.drive_settings() | untold
+        if not self.eds:
+            return self.drive_settings()
+        objects = Dictionary(self.description())
+        settable = {address for address, entry in objects.entries.items() if entry.writable}
+        watches = (0x1016, 1) in settable or {(0x100C, 0), (0x100D, 0)} <= settable
+        unwatched = {} if watches else {"allow_no_watchdog": True}
+        return self.drive_settings() | self.commission(objects, plant).untold | unwatched
 
 
 class Cia402(CanopenNode[Cia402Options]):

@@ -1,6 +1,7 @@
 """Commissions a CiA 402 drive for the simulated motor, in the units of its vendor and of its dictionary."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 from hil_sim.devices.dictionary import Address, Dictionary
@@ -68,9 +69,13 @@ def _position_units(objects: Dictionary, vendor: int, counts: int) -> tuple[floa
             objects.preset((0x6092, 1), round(counts * gear))
             objects.preset((0x6092, 2), 1)
         return _ratio(objects, 0x6092) / gear, not kind and factor == 1
+    if counts / factor / gear < _COARSEST:
+        for index, subindex in product((0x6091, 0x6093), (1, 2)):
+            objects.preset((index, subindex), 1)
+        gear = factor = 1.0
     return counts / factor / gear, told and not kind and gear == 1
 
 
 def _ratio(objects: Dictionary, index: int) -> float:
     above, below = objects.value((index, 1)), objects.value((index, 2))
-    return above / below if above > 0 and below > 0 else 1.0
+    return above / max(below, 1) if above > 0 else 1.0

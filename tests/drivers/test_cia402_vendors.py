@@ -75,6 +75,8 @@ async def test_drive_works_with_the_keys_that_it_asks_for(desk, eds, vendor, typ
         ("nanotec", {"6077": None, "6007": None, "603F": None, "1016": None, "1017": default(100)}),
         ("nanotec", {"6077": {"PDOMapping": 0}, "1400sub1": {"AccessType": "ro"}}),
         ("technosoft", {"6093sub1": default(4)}),
+        ("technosoft", {"6093sub1": default(4000), "6060": {"AccessType": "wo"}}),
+        ("technosoft", {"6007": {"DataType": 2, "LowLimit": ""}, "60C2sub1": {"DataType": 7}}),
         ("maxon", {"1018sub1": {"ParameterValue": 0x999}}),
     ],
 )
@@ -106,6 +108,19 @@ async def test_dead_host_is_noticed_and_an_idle_drive_does_not_fault(desk, eds, 
     assert [event.name for event in bench.sim.events()[-2:]] == ["watchdog", "disabled"]
     bench.driver = bench.another_driver()
     assert (await status_of(bench)).errors == ()
+
+
+async def test_node_that_stops_when_it_loses_its_host_is_found_again(desk, eds):
+    bench = await desk("cia402", eds=eds("nanotec", {"1029sub1": default(2)})).enabled()
+    bench.rest(0.2)
+    bench.driver = bench.another_driver()
+    assert (await status_of(bench)).errors == ()
+
+
+async def test_drive_with_neither_heartbeat_nor_guarding_names_the_key(desk, eds):
+    bench = desk("cia402", eds=eds("technosoft", {"100C": None}))
+    assert bench.sim.drive_settings()["allow_no_watchdog"]
+    assert "allow_no_watchdog" in (await status_of(bench)).details["watchdog_remedy"]
 
 
 async def test_cycle_time_that_the_drive_refuses_names_a_rate_that_it_takes(desk, eds):

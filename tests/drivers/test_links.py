@@ -7,6 +7,7 @@ from contextlib import closing
 
 import can
 import pytest
+from can.interfaces.virtual import VirtualBus
 
 from drivers import CanSettings, LinkError, SerialSettings, driver_type, open_link
 from hil_sim import PROTOCOLS, SimulatorProcess
@@ -124,6 +125,12 @@ def test_full_bus_queue_is_told_from_a_broken_bus():
     with pytest.raises(OSError) as closed:
         link.send(1, b"")
     assert (full.value.errno, closed.value.errno) == (errno.ENOBUFS, errno.EIO)
+
+
+def test_cut_does_not_wait_for_a_back_end_whose_flush_blocks(monkeypatch):
+    monkeypatch.setattr(VirtualBus, "flush_tx_buffer", lambda _: pytest.fail("this could block for ever"))
+    with closing(open_link(can_settings("virtual", "flush"), spin=False)) as link:
+        link.discard_unsent()
 
 
 def test_missing_port_or_interface_is_explained(tmp_path, terminal):
