@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-system lint benchmarks
+.PHONY: demo test test-system lint mutate benchmarks
 
 demo: .venv/installed
 	$(BIN)/golfrig demo
@@ -27,6 +27,11 @@ lint: .venv/installed-test .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+mutate: .venv/installed-mutate
+	rm -rf mutants
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results --all true | $(BIN)/python tests/rig/safety/surviving_mutants.py
 
 benchmarks: .venv/installed-benchmarks
 

@@ -1,5 +1,6 @@
 """A first day in a lab, judged on the simulator's true state."""
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -215,3 +216,21 @@ def test_check_names_a_wrong_word_on_gravity(open_sim, plant, gravity):
     with open_sim(plant, axis={"gravity": gravity}, loop={"rate": 200}) as bench:
         checkup = rig.check(bench, lambda _: True)
     assert checkup.failed == ["gravity"] and "axis.gravity = false" in checkup.steps["gravity"].remedy
+
+
+def test_second_ctrl_c_turns_braking_into_a_cut(open_sim):
+    def seconds_until_off(presses):
+        with open_sim() as bench:
+
+            def law(seen):
+                for count in range(1, 1 + presses * (seen.time > 0.6)):
+                    with contextlib.suppress(KeyboardInterrupt):
+                        bench.heed_signal("interrupted", count)
+                return 0.3
+
+            with pytest.raises(rig.RunAbortedError, match="Ctrl-C") as caught:
+                bench.run(law, 5.0)
+            trace = bench.simulator.trace()
+        return trace.time[trace.enabled][-1] - caught.value.run.metadata["timing"]["origin"] - 0.6
+
+    assert seconds_until_off(2) < 0.01 and seconds_until_off(1) > 1.0

@@ -94,7 +94,8 @@ def test_silence_holds_the_torque_and_then_cuts_it(bounds, timeout, ticks):
         assert torques == [0.1] * (ticks - 1) + [0.0] and guard.over
     assert guard.outcome() == Ending(
         "link_lost",
-        f"The drive did not answer for {ticks} ms. Check the cable, and whether the drive lost power or rebooted.",
+        f"The drive did not answer for {ticks} ms. "
+        "Check the cable, and whether the drive lost power or rebooted.",
     )
 
 
