@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test test-system lint mutate benchmarks
 
 demo: .venv/installed
-	$(BIN)/golfrig demo
+	$(BIN)/golfrig demo --device adapter=usb-can
 
 # Tests on the wall clock run after the others, with the machine to themselves. One that fails gets
 # another try only if the machine was measured to stall meanwhile; see tests/stalls.py.

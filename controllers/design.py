@@ -25,16 +25,20 @@ def designed_gains(
     inertia: float,
     period: float,
     bandwidth: float | None = None,
+    age: float = 0.0,
 ) -> Gains:
     """The gains that keep the club steadiest under a disturbance, among those with the required margins.
 
     `inertia` is that of the model that the controller will use. Without a `bandwidth`, it is chosen too.
+    `age` is that of its measurements: the margins allow for it, and the gains' `delay` leaves it out.
     """
+    delay = transmission.delay
+    response, transmission = response.delayed(age), replace(transmission, delay=delay + age)
     ranked = list(
         _acceptable(response, transmission, inertia, period, (bandwidth,) if bandwidth else _BANDWIDTHS)
     )
     if ranked:
-        return min(ranked, key=lambda entry: entry[0])[1]
+        return replace(min(ranked, key=lambda entry: entry[0])[1], delay=delay)
     if bandwidth is None:
         raise ControlError(f"no gains reach {REQUIRED} on this rig: tension the belt or shorten the delay")
     lower = [bandwidth * 0.85**step for step in range(1, 60)]

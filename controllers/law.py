@@ -19,6 +19,10 @@ class Measurement:
     """Club speed in rad/s, from differences of the position, lightly filtered."""
     torque: float
     """Motor torque in N·m that was sent last, after the limits."""
+    age: float = 0.0
+    """Seconds from `time` until the torque that the law returns goes to the drive. It is the link's delay."""
+    acted: float = math.nan
+    """Motor torque in N·m that had been sent last when the position was measured. NaN stands for `torque`."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Envelope:
     """Radians needed to brake from a speed. The run stops if they reach past a position limit."""
     period: float
     """Seconds per tick."""
+    age: float = 0.0
+    """The usual `Measurement.age`, once the link has been measured. `stopping_distance` allows for it."""
 
 
 class LawAbortError(Exception):
@@ -66,7 +72,7 @@ class Law(ABC):
 
     @abstractmethod
     def __call__(self, measurement: Measurement) -> float:
-        """Motor torque in N·m. Not called in a tick whose measurement is missing."""
+        """Motor torque in N·m. Called with the newest measurement, and not in a tick without a new one."""
 
     def holder_of_signals(self) -> "Law":
         """The object whose attributes `signals` names. A law around another one passes this on."""

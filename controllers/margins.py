@@ -72,8 +72,15 @@ def feedback_response(gains: Gains, period: float, hertz: Vector) -> Spectrum | 
     return np.asarray(-z * (residues / (z[:, None] - poles)).sum(axis=1))
 
 
-def loop_margins(gains: Gains, inertia: float, transmission: Transmission, period: float) -> Margins:
-    """The worst margins over the resonance's drift, for a controller whose model has this `inertia`."""
+def loop_margins(
+    gains: Gains, inertia: float, transmission: Transmission, period: float, age: float = 0.0
+) -> Margins:
+    """The worst margins over the resonance's drift, for a controller whose model has this `inertia`.
+
+    `age` is that of its measurements.
+    """
+    gains = replace(gains, delay=(gains.delay or 0.0) + age)
+    transmission = replace(transmission, delay=transmission.delay + age)
     hertz = frequency_grid(transmission, period)
     feedback = feedback_response(gains, period, hertz)
     if feedback is None:

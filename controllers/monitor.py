@@ -116,9 +116,10 @@ class _EnergyCheck:
         if given < 0.0:
             given *= _CREDIT_TIME / (_CREDIT_TIME + elapsed)
         if moved != 0.0:
-            given += moved * (
-                mechanics.gain * measurement.torque - mechanics.conservative(position - 0.5 * moved)
-            )
+            torque = measurement.acted
+            if torque != torque:
+                torque = measurement.torque
+            given += moved * (mechanics.gain * torque - mechanics.conservative(position - 0.5 * moved))
         # What is no longer in the club's motion has gone to friction.
         kinetic = 0.5 * mechanics.inertia * measurement.velocity * measurement.velocity
         self._given = given = kinetic if kinetic < given else given

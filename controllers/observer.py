@@ -9,7 +9,7 @@ _JITTER = 0.1
 class Observer:
     """Estimates for q'' = a(t − delay) + d, where the model gives a and the disturbance d varies slowly.
 
-    The state is the one that a command given now will meet, `delay` ahead of the measurement.
+    The state is the one that a command given now will meet, `delay` and its age ahead of the measurement.
     All three poles of the estimation error are at −`rate`, also when measurements are missing.
     """
 
@@ -26,29 +26,24 @@ class Observer:
         self.velocity = velocity
         self.disturbance = 0.0
 
-    def update(self, elapsed: float, measured: float, acceleration: float) -> None:
+    def update(self, elapsed: float, measured: float, acceleration: float, age: float = 0.0) -> None:
         """Advance by `elapsed` > 0 seconds, during which the model's `acceleration` was commanded."""
         if elapsed > self._shortest and elapsed < self._longest:
             to_position, to_velocity, to_disturbance = self._usual
         else:
             to_position, to_velocity, to_disturbance = self._gains(elapsed)
-        total, delay = acceleration + self.disturbance, self._delay
+        total, ahead = acceleration + self.disturbance, self._delay + age
         gained = elapsed * total
         position = self.position + elapsed * (self.velocity + 0.5 * gained)
         velocity = self.velocity + gained
-        surprise = measured - position + delay * (velocity - 0.5 * delay * total)
-        self.position = position + to_position * surprise
-        self.velocity = velocity + to_velocity * surprise
+        surprise = measured - position + ahead * (velocity - 0.5 * ahead * total)
+        # The gains correct the state at the time of the measurement, so carry the correction forward.
+        carried = ahead * to_disturbance
+        self.position = position + (to_position + ahead * (to_velocity + 0.5 * carried)) * surprise
+        self.velocity = velocity + (to_velocity + carried) * surprise
         self.disturbance += to_disturbance * surprise
 
     def _gains(self, elapsed: float) -> tuple[float, float, float]:
-        pole, delay = math.exp(-self._rate * elapsed), self._delay
+        pole = math.exp(-self._rate * elapsed)
         step = (1.0 - pole) / elapsed
-        to_disturbance = (1.0 - pole) * step * step
-        to_velocity = 1.5 * (1.0 - pole * pole) * step
-        # These correct the state at the time of the measurement, so carry them forward as well.
-        return (
-            1.0 - pole * pole * pole + delay * (to_velocity + 0.5 * delay * to_disturbance),
-            to_velocity + delay * to_disturbance,
-            to_disturbance,
-        )
+        return 1.0 - pole * pole * pole, 1.5 * (1.0 - pole * pole) * step, (1.0 - pole) * step * step

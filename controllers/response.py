@@ -96,6 +96,9 @@ class Response:
         """The tones that stand well above the noise."""
         return np.abs(self.value) > _CLEAR * self.noise
 
+    def delayed(self, seconds: float) -> "Response":
+        return Response(self.hertz, self.value * np.exp(-1j * math.tau * self.hertz * seconds), self.noise)
+
 
 def measured_response(
     time: Vector, position: Vector, torque: Vector, tones: Vector, period: float

@@ -122,7 +122,8 @@ class SwingUp(Law):
 
     def _observe(self, measurement: Measurement) -> float:
         mechanics = self.mechanics
-        elapsed, self._time = measurement.time - self._time, measurement.time
+        now = measurement.time + measurement.age
+        elapsed, self._time = now - self._time, now
         if math.isnan(elapsed):
             gains = replace(default_gains(), notch=self.gains.notch)
             delay = mechanics.delay if self.gains.delay is None else self.gains.delay
@@ -136,7 +137,7 @@ class SwingUp(Law):
             position = observer.position + 0.5 * elapsed * observer.velocity
             resisting = mechanics.conservative(position) + mechanics.friction(position, observer.velocity)
             acceleration = (mechanics.gain * measurement.torque - resisting) / mechanics.inertia
-            observer.update(elapsed, measurement.position, acceleration)
+            observer.update(elapsed, measurement.position, acceleration, measurement.age)
         return elapsed
 
     def _wanted_speed(self, position: float, side: float) -> float:

@@ -46,7 +46,7 @@ class Tracking(Law):
 
     def _engage(self, measurement: Measurement) -> None:
         self._engaged = True
-        self._began, self._time, self._load = measurement.time, 0.0, 0.0
+        self._began, self._time, self._load = measurement.time, measurement.age, 0.0
         self._path = self.trajectory.starting_from(measurement.position, measurement.velocity)
         position, velocity, _ = self._path(0.0)
         observer = Observer(
@@ -56,7 +56,7 @@ class Tracking(Law):
             measurement.position - position,
             measurement.velocity - velocity,
         )
-        position, velocity, acceleration = self._path(self._lead)
+        position, velocity, acceleration = self._path(self._lead + measurement.age)
         self._fed = self._feedforward(position + observer.position, velocity, acceleration)
         # The filter starts from whatever makes the first torque equal to the one in force.
         bump = (self.mechanics.gain * measurement.torque - self._fed) / self.mechanics.inertia
@@ -71,9 +71,10 @@ class Tracking(Law):
         if not self._engaged:
             self._engage(measurement)
         mechanics, feedback, path = self.mechanics, self._feedback, self._path
-        inertia, observer, lead = mechanics.inertia, feedback.observer, self._lead
-        time = measurement.time - self._began
-        elapsed, self._time = time - self._time, time
+        inertia, observer, age = mechanics.inertia, feedback.observer, measurement.age
+        time, lead = measurement.time - self._began, self._lead + age
+        # From one torque to the next, whenever their measurements were taken.
+        elapsed, self._time = time + age - self._time, time + age
 
         position, velocity, acceleration = path.__call__(time + lead)
         self.reference_velocity = speed = velocity - lead * acceleration
@@ -92,7 +93,7 @@ class Tracking(Law):
                 self._settling.watch(measurement.position, elapsed)
                 if time >= path.duration:
                     error = self._settling.seen_error(error, elapsed)
-            observer.update(elapsed, error, effort)
+            observer.update(elapsed, error, effort, age)
         self._fed = feedforward
         command = feedback.command()
         self.disturbance = inertia * observer.disturbance

@@ -133,7 +133,7 @@ class Pairing:
             if doubtful:
                 if trip < self.typical - _UNMARKED_LEEWAY * self._period:
                     return
-                usual = trip <= self.typical + self._leeway
+                usual = trip <= max(self.typical + self._leeway, self.slowest)
             else:
                 if copy and trip < self.typical - self._leeway:
                     return

@@ -71,7 +71,8 @@ class ODriveCan(CanDriver):
         self._cycle: float | None = math.inf
         """Of the cyclic estimates, if there are any. Infinite if too long to be timed."""
         self._query_trip = 0.0
-        self._marking = self._marked = False
+        self._marking = False
+        self._marked_at: float | None = None
         self._heard: dict[int, bytes] = {}
         self._watchdog: Literal["on", "off", "unknown"] = "unknown"
         self._parting_errors: tuple[str, ...] = ()
@@ -296,7 +297,7 @@ class ODriveCan(CanDriver):
             self._ask(command)
             self._feed()
             if await self._listen(patience, lambda: command in self._heard):
-                self._marked = False
+                self._marked_at = None
                 return self.link.now() - asked
         raise self._no_answer()
 
@@ -324,7 +325,7 @@ class ODriveCan(CanDriver):
             return
         self._heard[command] = data
         if command == _MARK:
-            self._marked = True
+            self._marked_at = self._arrived()
         elif command == codec.TORQUE_QUERIES[self._firmware]:
             self._meter.heard(codec.decode_measured(data))
         elif command == codec.HEARTBEAT and self._enabled:
@@ -336,13 +337,16 @@ class ODriveCan(CanDriver):
         return self._meter.added_to(codec.decode_estimates(payload))
 
     def _on_estimates(self, data: bytes) -> None:
-        marked, self._marked = self._marked, False
+        arrived, marked_at, self._marked_at = self._arrived(), self._marked_at, None
         if self._unasked is not None:
-            self._unasked.append(self._arrived())
+            self._unasked.append(arrived)
         elif isinstance(self._stream, Cycle):
-            self._stream.reply(data, self._arrived())
-        elif marked or not self._marking:
-            self._replies.reply(data, self._arrived(), doubtful=self._cycle is not None and not marked)
+            self._stream.reply(data, arrived)
+        elif marked_at is not None:
+            # After a gap, the answer may have been lost and this be a cyclic one.
+            self._replies.reply(data, arrived, doubtful=arrived - marked_at > 0.4 * self.period)
+        elif not self._marking:
+            self._replies.reply(data, arrived, doubtful=self._cycle is not None)
 
     def _begin_stream(self) -> Pairing | Cycle:
         replies, cycle = self._replies, self._cycle

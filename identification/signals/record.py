@@ -35,6 +35,8 @@ class Record:
     simulated: bool = False
     unreliable: tuple[tuple[float, float], ...] = ()
     """Stretches (from, to) in which the torque is not what acted. Nothing is fitted or predicted there."""
+    torque_offset: float = 0.0
+    """Seconds by which each torque was sent after its sample was taken. A model's delay leaves it out."""
 
     def __post_init__(self) -> None:
         for column in ("time", "position", "torque"):

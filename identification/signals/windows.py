@@ -42,7 +42,8 @@ class Impulse:
         # A delayed model asks for the torque from before the first sample.
         before = 0.0 if starts_at_rest else torque[0]
         margin = record.duration + 1.0
-        self._time = np.concatenate([[record.time[0] - margin], record.time, [record.time[-1] + margin]])
+        time = record.time + record.torque_offset
+        self._time = np.concatenate([[time[0] - margin], time, [time[-1] + margin]])
         areas = np.concatenate([[before], between, torque[-1:]]) * np.diff(self._time)
         self._integral = np.concatenate([[0.0], areas.cumsum()])
 

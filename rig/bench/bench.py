@@ -3,6 +3,8 @@
 import contextlib
 import threading
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -66,6 +68,7 @@ class Bench:
         self._simulation = simulation
         self._busy = threading.RLock()
         self._depth = 0
+        self._age = 0.0
         self._closed = False
         self._loop: VirtualLoop | SupervisedLoop
         with contextlib.ExitStack() as stack:
@@ -100,7 +103,8 @@ class Bench:
 
     @property
     def envelope(self) -> Envelope:
-        return self.config.envelope()
+        still, age = self.config.envelope(), self._age
+        return replace(still, age=age, stopping_distance=partial(_stopping_distance, still, age))
 
     @property
     def fault(self) -> Ending | None:
@@ -139,6 +143,13 @@ class Bench:
             # A watchdog test enables the drive. On a simulator it is got over with here, so that a fault
             # injected for the next run does not strike the test. On hardware it waits for that run.
             self._loop.call(Engine.greet, self.simulator is not None)
+            self.link_age()
+
+    def link_age(self) -> float:
+        """Seconds from a measurement until the torque that answers it goes to the drive, on this link."""
+        with self.job():
+            self._age = self._loop.call(Engine.age)
+            return self._age
 
     def survey(self) -> Survey:
         """Measure link and host, and read the drive's status unless a fault is latched. Applies no torque."""
@@ -161,6 +172,7 @@ class Bench:
         with self.job():
             self._refuse_if_latched()
             self.announce("Waiting for the club to rest")
+            self.link_age()
             return self._loop.call(Engine.rest, timeout)
 
     def wait_until_hanging(self, model: "Model | None" = None) -> float:
@@ -276,6 +288,10 @@ class Bench:
                 "`golfrig clear --bench FILE` or call `bench.clear()`.",
                 "latched",
             )
+
+
+def _stopping_distance(envelope: Envelope, age: float, velocity: float) -> float:
+    return envelope.stopping_distance(velocity) + abs(velocity) * age
 
 
 def _checked(law: Law | Callable[[Measurement], float], duration: float, rate: float) -> Law:

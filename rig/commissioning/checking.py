@@ -92,8 +92,10 @@ def _steps(bench: Bench, may_move: Callable[[str], bool], checkup: Checkup) -> I
     config = bench.config
     bench.announce("Measuring the link")
     found = bench.survey()
-    if found.round_trip is not None:
-        checkup.measured["round_trip"] = found.round_trip
+    if timing := found.timing:
+        checkup.measured.update(
+            round_trip=timing.round_trip, jitter=timing.jitter, batch=timing.batch, age=found.age
+        )
     yield from checks_at_rest.survey_steps(config, found, bench.fault, bench.virtual_time)
     yield checks_at_rest.units_step(config)
     if found.status is None or "round_trip" in checkup.failed:

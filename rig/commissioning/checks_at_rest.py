@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from drivers import CanSettings, DriveStatus, driver_type
+from drivers import CanSettings, DriveStatus
 from rig.commissioning.steps import Step
 from rig.config.bench import BenchConfig
 from rig.loop import arming
 from rig.loop.link_measurement import Survey
+from rig.loop.link_timing import LinkTiming
 from rig.safety.state import Ending
 
 _WARN_SHARE, _FAIL_SHARE = 0.01, 0.2
@@ -25,20 +26,19 @@ def survey_steps(config: BenchConfig, found: Survey, fault: Ending | None, virtu
         return
     yield Step("link", "pass", f"{place} is open.")
     who = f"Node {drive.node}" if isinstance(drive, CanSettings) else "The drive"
-    too_slow = _wire_failure(config)
-    if found.round_trip is None and found.refused:
+    if found.timing is None and found.refused:
         yield Step("node", "fail", f"{who} answers, but cannot be used as it is set up.", found.failure)
         return
-    if found.round_trip is None:
+    if found.timing is None:
         suspect = ": is the node id wrong?" if isinstance(drive, CanSettings) else "."
         remedy = found.failure or "Check the drive's power, the cable and the [drive] table."
         yield Step("node", "fail", f"{who} does not answer{suspect}", remedy)
         # On a very slow wire, this is why.
-        if too_slow:
-            yield too_slow
+        if found.objection:
+            yield Step("round_trip", "fail", "A tick's bits do not fit on the wire.", found.objection)
         return
     yield Step("node", "pass", f"{found.status.description if found.status else who} answers.")
-    round_trip = too_slow or _round_trip(config, found, found.round_trip)
+    round_trip = _round_trip(config, found, found.timing)
     yield round_trip
     if virtual:
         yield Step("host_timing", "skip", "Virtual time misses no tick.")
@@ -52,27 +52,26 @@ def survey_steps(config: BenchConfig, found: Survey, fault: Ending | None, virtu
         yield Step("drive_errors", "fail", "The drive's status cannot be read.", found.failure)
 
 
-def _wire_failure(config: BenchConfig) -> Step | None:
-    bits = driver_type(config.drive.protocol).bits_per_tick
-    objection = arming.wire_objection(config.drive, bits, config.loop.rate)
-    return (
-        Step("round_trip", "fail", "A tick's bits do not fit on the wire.", objection) if objection else None
-    )
-
-
-def _round_trip(config: BenchConfig, found: Survey, round_trip: float) -> Step:
+def _round_trip(config: BenchConfig, found: Survey, timing: LinkTiming) -> Step:
     rate = config.loop.rate
-    finding = f"{round_trip * 1e3:.2f} ms of a {1e3 / rate:.2f} ms tick."
-    if objection := arming.latency_objection(round_trip, rate):
-        return Step("round_trip", "fail", f"{finding} Replies come too late.", objection)
+    batching = f"batches every {timing.batch * 1e3:.2g} ms" if timing.batch else "no batching"
+    finding = f"{timing.round_trip * 1e3:.2f} ms, jitter {timing.jitter * 1e3:.2f} ms, {batching}."
+    if found.objection:
+        return Step("round_trip", "fail", f"{finding} The link cannot carry {rate:g} Hz.", found.objection)
+    finding += (
+        f" Laws see positions {found.age * 1e3:.1f} ms old, which adds "
+        f"{found.age * config.limits.velocity * 1e3:.0f} mrad to a stop from full speed."
+    )
+    if timing.batch:
+        finding += f" Sample times may be early by up to {timing.batch * 1e3:.2g} ms."
     share = found.unanswered / max(1, len(found.lateness))
     if share <= _WARN_SHARE:
         return Step("round_trip", "pass", finding)
     return Step(
         "round_trip",
         "fail" if share > _FAIL_SHARE else "warn",
-        f"{finding} {found.unanswered} of {len(found.lateness)} requests got no reply within their tick.",
-        "Check cable and termination, take load off the link and this computer, or lower loop.rate.",
+        f"{finding} {found.unanswered} of {len(found.lateness)} requests gave no sample.",
+        "Take load off the link and this computer. If frames are still lost, check cable and termination.",
     )
 
 

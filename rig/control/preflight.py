@@ -20,6 +20,7 @@ from rig.bench.plants import plant_from_model
 from rig.config.gains import Tuning, load_tuning
 from rig.control.model_check import misfit_warning
 from rig.errors import BenchError, InputError, RunAbortedError
+from rig.loop.arming import LONGEST_ROUND_TRIP
 from rig.runs.results import Result
 from rig.runs.run import Run
 from rig.safety.state import REQUESTED
@@ -73,7 +74,9 @@ class Setup:
         if self.force:
             return
         self.bench.announce("Rehearsing on the model")
-        config = self.bench.config
+        config, age = self.bench.config, self.bench.link_age()
+        # What arming would refuse of the link goes into the plant's delay.
+        latency = min(age, 0.95 * LONGEST_ROUND_TRIP)
         try:
             understudy = copy.deepcopy(law)
         except Exception as error:
@@ -85,10 +88,9 @@ class Setup:
             open_bench(
                 "sim:odrive-serial",
                 folder,
-                plant=self._plant(start),
+                plant=self._plant(start, age - latency),
                 virtual_time=True,
-                # The model's delay holds the real link's, so this one should add none.
-                device={"baudrate": 100_000_000},
+                device={"baudrate": 100_000_000, "latency": latency},
                 axis=config.axis.model_dump(exclude={"zero", "direction"}) | {"rest_within": math.pi},
                 limits=config.limits.model_dump() | config.limits.with_units(),
                 loop={"rate": config.loop.rate},
@@ -104,10 +106,10 @@ class Setup:
                     f"{error} {_FORCE}"
                 ) from error
 
-    def _plant(self, start: float) -> hil_sim.PlantParameters:
+    def _plant(self, start: float, more_delay: float) -> hil_sim.PlantParameters:
         mechanics, measured = self.mechanics, self.transmission
         overrides: dict[str, Any] = {
-            "delay": measured.delay if measured else mechanics.delay,
+            "delay": (measured.delay if measured else mechanics.delay) + more_delay,
             "position": start,
         }
         if measured and measured.resonance:
@@ -182,17 +184,19 @@ def _measured_gains(
             f"The gains were tuned at {1 / tuning.period:g} Hz with gear ratio {tuning.gear_ratio:g}, and "
             f"the bench has {1 / period:g} Hz and {gear_ratio:g}. Run `golfrig tune` on this bench. {_FORCE}"
         )
+    age = bench.link_age()
     if bandwidth is not None:
         try:
-            return designed_gains(tuning.response, tuning.transmission, inertia, period, bandwidth)
+            return designed_gains(tuning.response, tuning.transmission, inertia, period, bandwidth, age)
         except ControlError:
             if not force:
                 raise
             return unchecked_gains(tuning.transmission, bandwidth)
-    margins = loop_margins(tuning.gains, inertia, tuning.transmission, period)
+    # Tuned gains lie at the edge of the margins, and a link's age may vary by a tick from day to day.
+    margins = loop_margins(tuning.gains, inertia, tuning.transmission, period, max(0.0, age - period))
     if not force and not margins.meet(REQUIRED):
         raise InputError(
-            f"With this model the gains give {margins}; required are {REQUIRED}. "
+            f"With this model and link the gains give {margins}; required are {REQUIRED}. "
             f"Run `golfrig tune` again, or give --bandwidth as well. {_FORCE}"
         )
     return tuning.gains

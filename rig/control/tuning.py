@@ -55,12 +55,14 @@ def tune(
         known = np.array([mechanics.conservative(q) + mechanics.friction(q, v) for q, v, _ in planned])
         torque = gear_ratio * (run["torque"][used] - known / mechanics.gain)
         response = measured_response(time, run["position"][used], torque, law.tones, envelope.period)
-        inertia = mechanics.inertia
+        # A torque goes out after its row's sample is taken. That is the link's doing, and not the rig's.
+        response = response.delayed(-run.torque_offset)
+        inertia, age = mechanics.inertia, bench.link_age()
         transmission = fitted_transmission(response, inertia, envelope.period)
         path = unused_path(bench.out / "gains.json") if save is None else Path(save)
 
         def saved(bandwidth: float | None) -> Tuning:
-            gains = designed_gains(response, transmission, inertia, envelope.period, bandwidth)
+            gains = designed_gains(response, transmission, inertia, envelope.period, bandwidth, age)
             tuning = Tuning(
                 gains, transmission, response, inertia, gear_ratio, envelope.period, run.path.name
             )

@@ -56,6 +56,7 @@ def _facts(run: Run) -> dict[str, Any]:
         "simulated": int(run.metadata["simulation"] is not None),
         "gear_ratio": float(bench["axis"]["gear_ratio"]),
         "torque_limit": float(bench["limits"]["torque"]),
+        "torque_offset": run.torque_offset,
     }
 
 

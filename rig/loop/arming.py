@@ -1,66 +1,68 @@
 """What must hold before the motor is enabled. Each function returns the objection, or None."""
 
 import math
-import statistics
 
-from drivers.interface import CanSettings, Driver, DriveStatus, Link, SerialSettings
-from rig.loop.pacing import Pace
+from drivers.interface import CanSettings, Driver, DriveStatus, SerialSettings
+from rig.loop.link_timing import LinkTiming
 
-PATIENCE = 0.1
-"""Seconds to wait for a reply while no tick is at stake."""
-REPLY_SHARE = 0.9
-"""The part of a tick in which its reply must arrive."""
-_USABLE_SHARE = 0.8
-_LONGEST_TRIAL = 3.0
-_LONGEST_DRAIN = 0.02
-
-
-async def median_round_trip(driver: Driver, link: Link, pace: Pace, period: float) -> float | None:
-    """Seconds from asking for a position to having it. None if the drive does not answer.
-
-    A slow link is slow every time, and a busy computer only for a while. So a bad result is measured
-    again, and then the lower quartile counts.
-    """
-    give_up, best = link.now() + _LONGEST_TRIAL, math.inf
-    while best > _USABLE_SHARE * period and link.now() < give_up:
-        trips = []
-        for attempt in range(21):
-            asked = link.now()
-            if await driver.measure(asked + PATIENCE) is not None:
-                trips.append(link.now() - asked)
-            elif attempt >= 4 and not trips:
-                return None
-            # A slow link gets time to drain, or the backlog would spoil whatever is asked next.
-            await pace(asked + max(period, 2 * min(link.now() - asked, _LONGEST_DRAIN)))
-        typical = statistics.median(trips) if best == math.inf else sorted(trips)[len(trips) // 4]
-        best = min(best, typical)
-    return best
+LONGEST_ROUND_TRIP = 0.005
+"""Seconds. The default gains and the safety layer are tested up to here."""
+_TICK_SHARE = 0.8
+"""A round trip that takes no more of a tick than this is fine however long it is."""
+_WIRE_SHARE, _ADVISED_WIRE_SHARE = 0.9, 0.7
+"""The advice leaves room for heartbeats and the like."""
+_LOWEST_ADVICE = 100
+"""Hz. A slower loop records, but is no remedy for someone who wants to putt."""
 
 
-def wire_objection(settings: SerialSettings | CanSettings, bits_per_tick: int, rate: float) -> str | None:
-    """Whether a tick's bits fit on the wire at all."""
+def longest_round_trip(driver: Driver) -> float:
+    return max(LONGEST_ROUND_TRIP * driver.pipelined, _TICK_SHARE * driver.period)
+
+
+def link_objection(driver: Driver, timing: LinkTiming | None) -> str | None:
+    """Whether the link carries the driver's rate. Without a `timing`, only its wire is judged."""
+    settings, rate = driver.settings, 1 / driver.period
     if isinstance(settings, SerialSettings):
         name, key, speed = "baud rate", "baudrate", settings.baudrate
     else:
+        assert isinstance(settings, CanSettings)
         name, key, speed = "bit rate", "bitrate", settings.bitrate
-    if bits_per_tick * rate <= REPLY_SHARE * speed:
+    bits = driver.bits_per_tick + driver.extra_bits
+    if bits * rate > _WIRE_SHARE * speed:
+        objection = (
+            f"The {name} of {speed} is too low for {rate:g} Hz: a tick takes {bits} bits. Raise it to "
+            f"{bits * rate / _WIRE_SHARE:.0f} or more, on the drive and in drive.{key}"
+        )
+    elif timing is None:
         return None
-    return (
-        f"The {name} of {speed} is too low for {rate:g} Hz: a tick takes {bits_per_tick} bits. Raise it to "
-        f"{bits_per_tick * rate / REPLY_SHARE:.0f} or more, on the drive and in drive.{key}, "
-        f"or lower loop.rate to {REPLY_SHARE * speed // bits_per_tick:.0f}."
-    )
+    elif timing.round_trip > longest_round_trip(driver):
+        limit = f"is above the limit of {longest_round_trip(driver) * 1e3:.2g} ms"
+        if not driver.pipelined:
+            limit = f"does not fit a tick of {1e3 / rate:.2f} ms, and this driver waits for each reply"
+        objection = (
+            f"The link's round trip of {timing.round_trip * 1e3:.2f} ms {limit}. The usual cause is adapter "
+            "latency (an FTDI adapter holds data for 16 ms unless its latency timer is set to 1). "
+            "Set that timer, or use a faster adapter or link speed"
+        )
+    elif timing.batch * rate > 1.02:
+        objection = (
+            f"The adapter passes messages on only every {timing.batch * 1e3:.2g} ms, so at {rate:g} Hz "
+            "several ticks would share one position. Shorten its latency timer, or use a faster adapter"
+        )
+    else:
+        return None
+    advice = _advised_rate(driver, timing, _ADVISED_WIRE_SHARE * speed / bits) if timing else 0
+    return f"{objection}, or lower loop.rate to {advice}." if advice >= _LOWEST_ADVICE else f"{objection}."
 
 
-def latency_objection(round_trip: float, rate: float) -> str | None:
-    if round_trip * rate <= _USABLE_SHARE:
-        return None
-    return (
-        f"The link's round trip of {round_trip * 1e3:.2f} ms does not fit a tick of {1e3 / rate:.2f} ms. "
-        "The usual cause is adapter latency (an FTDI adapter holds data for 16 ms unless its latency timer "
-        f"is set to 1). Use a faster adapter or link speed, "
-        f"or lower loop.rate to {_USABLE_SHARE // round_trip:.0f}."
-    )
+def _advised_rate(driver: Driver, timing: LinkTiming, carried: float) -> int:
+    """The highest that meets every condition at once."""
+    period = max(1 / carried, driver.period)
+    if not driver.pipelined or timing.slowest > LONGEST_ROUND_TRIP:
+        period = max(period, 1.1 * timing.slowest / _TICK_SHARE)
+    if timing.batch:
+        period = timing.batch * math.ceil(period / timing.batch - 0.02)
+    return math.floor(1 / period + 1e-6)
 
 
 def watchdog_objection(status: DriveStatus, settings: SerialSettings | CanSettings) -> str | None:

@@ -27,6 +27,14 @@ class Axis:
             return None
         return (reading.position - self._zero) * self._scale, reading.torque * self._direction
 
+    async def sample(self, deadline: float) -> list[tuple[float, float, float, float]]:
+        """Time, round trip, angle and measured torque of each new sample."""
+        zero, scale, direction = self._zero, self._scale, self._direction
+        return [
+            (time, trip, (position - zero) * scale, torque * direction)
+            for time, trip, position, _, torque in await self._driver.sample(deadline)
+        ]
+
     def command(self, torque: float, limit: float) -> float:
         """Returns the torque as the protocol has rounded it, which is never up past `limit`."""
         driver, torque = self._driver, torque * self._direction
@@ -45,17 +53,17 @@ class _EffortAxis(Axis):
         self._phase = 0
         self._sent = 0.0
 
-    async def measure(self, deadline: float) -> tuple[float, float] | None:
+    async def sample(self, deadline: float) -> list[tuple[float, float, float, float]]:
         self._phase = (self._phase + 1) % 3
         probe = self._probe
         if self._phase == 0:
             effort = await self._driver.effort(deadline)
             if effort is not None:
                 probe.effort, probe.effort_torque = effort, self._sent * self._direction
-            return None
+            return []
         if self._phase == 2:
             probe.effort = probe.effort_torque = nan
-        return await super().measure(deadline)
+        return await super().sample(deadline)
 
     def command(self, torque: float, limit: float) -> float:
         self._sent = torque

@@ -15,6 +15,7 @@ from rig.loop.axis import Axis
 from rig.loop.channel import CUT, DISARMING, LOOP_PULSE, Channel
 from rig.loop.law_outputs import law_failure
 from rig.loop.link_measurement import Survey, survey
+from rig.loop.link_timing import PATIENCE, LinkTiming, measure_link
 from rig.loop.pacing import Pace
 from rig.loop.tick_alignment import interruptions, quietest_phase
 from rig.loop.ticks import Ticks
@@ -22,6 +23,7 @@ from rig.runs.columns import COLUMNS
 from rig.safety.state import STOP_MESSAGES, Ending, State, after
 
 _INSIST = 5.0
+_MORE_TRIALS = 3
 _REST_WINDOW = 0.3
 _STILL = 0.004
 """Radians that count as no motion."""
@@ -61,24 +63,42 @@ class Engine:
             return self._link
         config = self._config
         kind: Any = driver_type(config.drive.protocol)
-        _refuse(arming.wire_objection(config.drive, kind.bits_per_tick, config.loop.rate), "link_too_slow")
         link = self._open_link()
         try:
             self._driver = kind(config.drive, link, 1 / config.loop.rate)
-            await self._driver.connect()
-            round_trip = await arming.median_round_trip(self._driver, link, self._pace, 1 / config.loop.rate)
-            if round_trip is None:
-                raise NoAnswerError(_SILENT)
-            _refuse(arming.latency_objection(round_trip, config.loop.rate), "link_too_slow")
+            self._timing = await self._reach_drive()
         except BaseException:
             link.close()
             raise
-        self._round_trip = round_trip
         self._axis = Axis(self._driver, config.axis)
-        self._ticks = Ticks(config, self._axis, link, self._pace, self._channel, self._real_time)
+        self._ticks = Ticks(config, self._driver, self._timing, self._pace, self._channel, self._real_time)
         self._ticks.load = self._load
         self._link = link
         return link
+
+    async def _reach_drive(self) -> LinkTiming:
+        driver = self._driver
+        try:
+            await driver.connect()
+            timing = await measure_link(driver, self._pace)
+            # A slow link is slow every time, and a busy computer only for a while.
+            for _ in range(_MORE_TRIALS if self._real_time else 0):
+                if timing and arming.link_objection(driver, timing):
+                    timing = await measure_link(driver, self._pace)
+            if timing is None:
+                raise NoAnswerError(_SILENT)
+        except NoAnswerError:
+            # On a very slow wire, this is why.
+            _refuse(arming.link_objection(driver, None), "link_too_slow")
+            raise
+        _refuse(arming.link_objection(driver, timing), "link_too_slow")
+        return timing
+
+    async def age(self) -> float:
+        """Of a sample, when the torque that answers it goes to the drive."""
+        await self.connect()
+        age: float = self._timing.age(self._driver.period, self._driver.command_delay)
+        return age
 
     def disconnect(self) -> None:
         if self._link is not None:
@@ -117,7 +137,8 @@ class Engine:
                 "Move it back by hand, or correct axis.zero.",
                 "position_limit",
             )
-        return {**asdict(status), "round_trip": self._round_trip, "granted": self._granted}
+        link = {key: getattr(self._timing, key) for key in ("round_trip", "jitter", "batch")}
+        return {**asdict(status), **link, "age": await self.age(), "granted": self._granted}
 
     async def clear(self) -> None:
         await self.connect()
@@ -152,7 +173,7 @@ class Engine:
         channel = self._channel
         signals = tuple(law.signals)
         channel.set_width(len(COLUMNS) + len(signals))
-        seen, _ = await self._state()
+        seen = await self._state()
         try:
             law.start(seen, 1 / self._config.loop.rate)
         except Exception as error:
@@ -165,9 +186,8 @@ class Engine:
         ending = Ending("crashed", "The loop failed.")
         try:
             await self._driver.enable()
-            seen, seen_at = await self._state()
             channel.state = after(channel.state, "start")
-            ending = await self._ticks.run(law, duration, seen, seen_at, phase, inertia)
+            ending = await self._ticks.run(law, duration, phase, inertia)
         except DriverError as error:
             ending = Ending(error.cause, str(error), 0)
         finally:
@@ -214,16 +234,16 @@ class Engine:
     async def _position(self) -> tuple[float, float]:
         link = await self.connect()
         for _ in range(10):
-            reading = await self._axis.measure(link.now() + arming.PATIENCE / 2)
+            reading = await self._axis.measure(link.now() + PATIENCE / 2)
             if reading is not None:
                 return reading[0], link.now()
         raise NoAnswerError(_SILENT)
 
-    async def _state(self) -> tuple[Measurement, float]:
+    async def _state(self) -> Measurement:
         before, began = await self._position()
         await self._pace(began + _SPEED_WINDOW)
         position, time = await self._position()
-        return Measurement(0.0, position, (position - before) / (time - began), 0.0), time
+        return Measurement(0.0, position, (position - before) / (time - began), 0.0, await self.age())
 
     def _phase(self) -> float | None:
         return quietest_phase(interruptions(), 1 / self._config.loop.rate) if self._real_time else None

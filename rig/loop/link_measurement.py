@@ -9,6 +9,7 @@ from drivers import driver_type
 from drivers.interface import Driver, DriverError, DriveStatus, Link
 from rig.config.bench import BenchConfig
 from rig.loop import arming
+from rig.loop.link_timing import REPLY_SHARE, LinkTiming, measure_link
 from rig.loop.pacing import Pace
 from rig.loop.tick_alignment import first_deadline
 
@@ -20,7 +21,11 @@ class Survey:
     """What was found with no torque applied. The fields are filled in order, until `failure`."""
 
     link_opened: bool = False
-    round_trip: float | None = None
+    objection: str | None = None
+    """Why the link cannot carry the rate."""
+    timing: LinkTiming | None = None
+    age: float = 0.0
+    """Of a sample, when the torque that answers it goes to the drive."""
     ticks: int = 0
     lateness: list[float] = field(default_factory=list)
     """Of each tick that was not missed."""
@@ -31,6 +36,10 @@ class Survey:
     refused: bool = False
     """The failure is one of a drive that answers."""
     granted: list[str] = field(default_factory=list)
+
+    @property
+    def round_trip(self) -> float | None:
+        return self.timing.round_trip if self.timing else None
 
 
 async def survey(
@@ -49,14 +58,17 @@ async def survey(
             found.link_opened = True
             driver: Driver = kind(config.drive, link, period)
             stack.callback(driver.cut)
+            found.objection = arming.link_objection(driver, None)
             await driver.connect()
-            found.round_trip = await arming.median_round_trip(driver, link, pace, period)
-            if found.round_trip is None:
+            found.timing = timing = await measure_link(driver, pace)
+            if timing is None:
                 return found
-            if not arming.latency_objection(found.round_trip, config.loop.rate):
+            found.age = timing.age(period, driver.command_delay)
+            found.objection = arming.link_objection(driver, timing)
+            if not found.objection:
                 await _time_ticks(driver, link, pace, period, phase(), found)
             # On a wire that is too slow, a drive that is fine may seem not to respond.
-            if examine and not arming.wire_objection(config.drive, kind.bits_per_tick, config.loop.rate):
+            if examine and not arming.link_objection(driver, None):
                 found.status = await driver.status()
                 found.reports_effort = type(driver).effort is not Driver.effort
     except DriverError as error:
@@ -70,6 +82,7 @@ async def _time_ticks(
     """Pace and ask as a run does."""
     origin = first_deadline(link.now(), period, phase)
     ticks = round(_TIMING_DURATION / period)
+    samples = 0
     for tick in range(ticks):
         deadline = origin + tick * period
         if link.now() - deadline > 0.5 * period:
@@ -78,5 +91,8 @@ async def _time_ticks(
         started = link.now()
         if started - deadline <= 0.5 * period:
             found.lateness.append(started - deadline)
-            found.unanswered += await driver.measure(started + arming.REPLY_SHARE * period) is None
+            samples += len(await driver.sample(started + REPLY_SHARE * period))
+            await driver.listen(deadline + REPLY_SHARE * period)
+    under_way = int((found.round_trip or 0.0) / period + 1.0 - REPLY_SHARE)
+    found.unanswered = max(0, len(found.lateness) - samples - under_way)
     found.ticks = ticks

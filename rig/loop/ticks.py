@@ -1,86 +1,96 @@
-"""The ticks of one run: measure, torque law, safety, command, record."""
+"""The ticks of one run: samples, torque law, safety, command, record."""
 
 from dataclasses import replace
-from math import nan
 
 from controllers.law import Law, Measurement
-from drivers.interface import DriverError, Link
+from drivers.interface import Driver, DriverError, NoAnswerError
 from rig.config.bench import BenchConfig
-from rig.loop.arming import REPLY_SHARE
+from rig.loop.arming import longest_round_trip
 from rig.loop.axis import Axis
-from rig.loop.channel import CUT, IN_LAW, LOOP_PULSE, STOP, Channel, pack_columns
+from rig.loop.channel import CUT, IN_LAW, LOOP_PULSE, STOP, Channel
 from rig.loop.law_outputs import blank_signals, law_failure, signal_reader
+from rig.loop.link_timing import PATIENCE, REPLY_SHARE, LinkTiming
 from rig.loop.pacing import Pace
 from rig.loop.probe import EffortProbe, Probe
+from rig.loop.rows import Rows
 from rig.loop.supervisor_watch import SupervisorWatch
 from rig.loop.tick_alignment import first_deadline
 from rig.safety.filter import heated
 from rig.safety.guard import Guard
 from rig.safety.state import COMPLETED, STOP_MESSAGES, Ending, State, after
 
+_SPEED_WINDOW = 0.01
+_MOST_SLOW_LOOKS = 10
+"""In a row, at which the round trip is twice what arming accepts."""
+
 
 class Ticks:
     """Runs a law on an enabled drive, then brakes. The caller cuts the torque when `run` returns."""
 
     def __init__(
-        self, config: BenchConfig, axis: Axis, link: Link, pace: Pace, channel: Channel, supervised: bool
+        self,
+        config: BenchConfig,
+        driver: Driver,
+        timing: LinkTiming,
+        pace: Pace,
+        channel: Channel,
+        supervised: bool,
     ) -> None:
         self._config = config
-        self._axis = axis
-        self._link = link
+        self._driver = driver
+        self._axis = Axis(driver, config.axis)
+        self._wait = timing.wait(driver.period)
         self._pace = pace
         self._channel = channel
         self._supervised = supervised
         self.load = 0.0
         """Mean square torque; it outlasts a run, as a motor's heat does."""
-        self._heated_at = link.now()
+        self._heated_at = driver.link.now()
+        self._slow_looks = 0
 
-    async def run(
-        self,
-        law: Law,
-        duration: float,
-        seen: Measurement,
-        seen_at: float,
-        phase: float | None,
-        inertia: float | None,
-    ) -> Ending:
-        """`seen` is the club's state at `seen_at` on the link's clock, and `inertia` a model's."""
-        config, channel = self._config, self._channel
+    async def run(self, law: Law, duration: float, phase: float | None, inertia: float | None) -> Ending:
+        """`inertia` is a model's."""
+        config, channel, driver = self._config, self._channel, self._driver
         bounds = config.bounds()
-        period, rate = bounds.period, config.loop.rate
-        now, pace, words, put = self._link.now, self._pace, channel.words, channel.writer()
+        period, rate, wait = bounds.period, config.loop.rate, self._wait
+        now, pace, words = driver.link.now, self._pace, channel.words
         axis = self._axis.serving(law) if isinstance(law, EffortProbe) else self._axis
-        measure, command = axis.measure, axis.command
-        torque_of, read_signals, blank = law.__call__, signal_reader(law), blank_signals(law)
+        sample, command, listen, held_back = (
+            axis.sample,
+            axis.command,
+            driver.listen,
+            driver.command_delay * period,
+        )
+        torque_of, read_signals = law.__call__, signal_reader(law)
+        rows = Rows(channel.writer(), period, blank_signals(law))
         last_tick = round(duration * rate)
         watch = SupervisorWatch(channel, rate, self._supervised)
-        origin = first_deadline(now(), period, phase)
+        origin, seen = await self._lead_in(phase)
         load = heated(self.load, 0.0, origin - self._heated_at, bounds)
-        proven = not isinstance(law, Probe)
-        guard = Guard(bounds, seen_at - origin, seen.position, seen.velocity, load, inertia, proven)
+        guard = Guard(
+            bounds, seen.time, seen.position, seen.velocity, load, inertia, not isinstance(law, Probe)
+        )
         encoder = guard.encoder
-        tick = due = next_look = 0
+        tick = due = next_look = self._slow_looks = 0
         done = completed = False
-        recording_cost = work = 0.0
+        recording_cost = work = round_trip = 0.0
 
         while not guard.over:
             deadline = origin + tick * period
-            await pace(deadline)
-            started = now()
-            lateness = started - deadline
-            words[LOOP_PULSE] += 1
-            if lateness > 0.5 * period:
-                tick += int(lateness * rate + 0.5)
-                continue
-
-            reading = None
             try:
-                reading = await measure(started + REPLY_SHARE * period)
+                await listen(deadline - (1.0 - REPLY_SHARE) * period)
+                await pace(deadline)
+                lateness = now() - deadline
+                words[LOOP_PULSE] += 1
+                if lateness > 0.5 * period:
+                    tick += int(lateness * rate + 0.5)
+                    continue
+                samples = await sample(deadline + lateness + wait)
             except DriverError as error:
+                samples, lateness = [], 0.0
                 guard.cut(Ending(error.cause, str(error)))
             answered = now()
-            round_trip = answered - started
-            time = started + 0.5 * round_trip - origin
+            torque_time = (deadline + lateness + held_back if held_back else answered) - origin
 
             if guard.ending is not None:
                 if channel.state is State.RUNNING:
@@ -95,30 +105,29 @@ class Ticks:
                 completed, due = True, min(tick, last_tick)
             elif tick >= next_look:
                 next_look = tick + watch.interval
-                if trouble := watch.look():
+                if trouble := watch.look() or self._look_at_link(round_trip):
                     guard.stop(trouble)
 
-            request, signals = guard.torque, blank
-            position = velocity = measured = reference = energy = nan
-            # A reply that took longer than a tick was taken at no known time.
-            missing = reading is None or round_trip > period
-            if reading is not None and not missing:
-                position, measured = reading
-                guard.sample(time, position)
-                velocity = encoder.velocity
-                if guard.ending is None and not guard.over:
-                    seen.time, seen.torque = time, request
-                    seen.position, seen.velocity = position, velocity
-                    words[IN_LAW] = 1
-                    try:
-                        request = float(torque_of(seen))
-                        reference, energy, done = float(law.reference), float(law.energy), bool(law.done)
-                        signals = read_signals()
-                    except (Exception, SystemExit) as error:
-                        guard.stop(law_failure(error))
-                    words[IN_LAW] = 0
+            request, outputs, newest = guard.torque, rows.blank, None
+            for time, round_trip, position, measured in samples:
+                if newest:
+                    rows.fill(newest, outputs)
+                time -= origin
+                acted = rows.torque_before(time) if rows.waiting and not completed else request
+                guard.sample(time, position, acted)
+                newest = (time, round_trip, position, encoder.velocity, measured)
+            if newest and time >= 0.0 and guard.ending is None and not guard.over:
+                seen.time, seen.position, seen.velocity = time, position, encoder.velocity
+                seen.torque, seen.age, seen.acted = request, torque_time - time, acted
+                words[IN_LAW] = 1
+                try:
+                    request = float(torque_of(seen))
+                    outputs, done = (float(law.reference), float(law.energy), read_signals()), bool(law.done)
+                except (Exception, SystemExit) as error:
+                    guard.stop(law_failure(error))
+                words[IN_LAW] = 0
 
-            torque = guard.permit(request, answered - origin, work)
+            torque = guard.permit(request, torque_time, work)
             decided = now()
             sent = 0.0
             try:
@@ -127,19 +136,50 @@ class Ticks:
             except DriverError as error:
                 guard.cut(Ending(error.cause, str(error)))
 
+            commanded = now()
             # Lowering the club after a completed run is no part of the experiment.
             if not completed:
-                commanded = now()
-                work = decided - answered + recording_cost
-                braking = guard.ending is not None
-                columns = pack_columns(
-                    tick, time, position, velocity, sent, reference, energy, measured, lateness,
-                    round_trip, work, missing, torque != request and not braking, braking,
-                )  # fmt: skip
-                put(columns + signals)
-                recording_cost = now() - commanded
-                due = tick + 1
+                work, braking, due = decided - answered + recording_cost, guard.ending is not None, tick + 1
+                rows.waiting.append((
+                    tick * period - 1e-9, tick, sent, max(torque_time, decided - origin), lateness, work,
+                    torque != request and not braking, braking, driver.limited,
+                ))  # fmt: skip
+            if newest:
+                rows.fill(newest, outputs)
+            recording_cost = now() - commanded
             tick += 1
 
+        rows.finish()
         self.load, self._heated_at = guard.load, now()
         return replace(guard.outcome(), ticks=due, origin=origin)
+
+    async def _lead_in(self, phase: float | None) -> tuple[float, Measurement]:
+        """Tick with zero torque until requests are under way and the club's speed is known.
+
+        Returns the run's time 0 on the link's clock, and the club's last state.
+        """
+        axis, now, period = self._axis, self._driver.link.now, self._driver.period
+        deadline = first_deadline(now(), period, phase)
+        samples: list[tuple[float, float, float, float]] = []
+        silent = 0
+        while not samples or samples[-1][0] - samples[0][0] < _SPEED_WINDOW:
+            if silent > max(PATIENCE / period, 3):
+                raise NoAnswerError("The drive fell silent when it was enabled. Check its power supply.")
+            await self._pace(deadline)
+            new = await axis.sample(deadline + self._wait)
+            samples, silent = samples + new, 0 if new else silent + 1
+            axis.command(0.0, self._config.limits.torque)
+            await self._driver.listen(deadline + REPLY_SHARE * period)
+            deadline += period * max(1, round((now() - deadline) / period))
+        (began, _, before, _), (time, _, position, _) = samples[0], samples[-1]
+        return deadline, Measurement(time - deadline, position, (position - before) / (time - began), 0.0)
+
+    def _look_at_link(self, round_trip: float) -> Ending | None:
+        self._slow_looks = self._slow_looks + 1 if round_trip > 2.0 * longest_round_trip(self._driver) else 0
+        if self._slow_looks < _MOST_SLOW_LOOKS:
+            return None
+        return Ending(
+            "link_too_slow",
+            f"The link's round trip has grown to {round_trip * 1e3:.0f} ms. "
+            "Take other traffic off the bus and the USB port, and load off this computer.",
+        )

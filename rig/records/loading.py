@@ -174,7 +174,7 @@ def _foreign_record(
     try:
         own = {
             key: float(signals.facts[key].replace(",", "."))
-            for key in ("gear_ratio", "torque_limit")
+            for key in ("gear_ratio", "torque_limit", "torque_offset")
             if key in signals.facts
         }
     except ValueError as error:
@@ -191,6 +191,7 @@ def _foreign_record(
         sha256,
         own.get("torque_limit"),
         options.measured_torque,
+        torque_offset=0.0 if options.measured_torque else own.get("torque_offset", 0.0),
     )
     record = _cut(whole, *window)
     if signals.check:

@@ -22,7 +22,7 @@ MAX_BYTES = 8 * 2**30
 # A file that golfrig exported holds this key with its format version, and these facts about the run.
 EXPORT_KEY = "golfrig_run_export"
 EXPORT_VERSION = 1
-FACTS = (EXPORT_KEY, "gear_ratio", "torque_limit", "status", "simulated")
+FACTS = (EXPORT_KEY, "gear_ratio", "torque_limit", "torque_offset", "status", "simulated")
 SIMULATED_NOTE = "exported from a simulated run"
 
 

@@ -15,5 +15,7 @@ COLUMNS = {
     "missing": "flag",
     "limited": "flag",
     "braking": "flag",
+    "torque_time": "s",
+    "drive_limited": "flag",
 }
 """The columns of every run, with their units. A law's own signals follow them."""

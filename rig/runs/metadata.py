@@ -15,7 +15,7 @@ from rig.runs.columns import COLUMNS
 if TYPE_CHECKING:
     from identification import Model
 
-VERSION = 1
+VERSION = 2
 
 
 def describe_run(

@@ -66,6 +66,13 @@ class Run:
     def __getitem__(self, column: str) -> NDArray[Any]:
         return self.columns[column]
 
+    @property
+    def torque_offset(self) -> float:
+        """Mean seconds from a row's sample until its torque went to the drive. Format 1 does not tell."""
+        if self.metadata["version"] < 2 or not len(self["time"]):
+            return 0.0
+        return float(np.mean(self["torque_time"] - self["time"]))
+
     def record(self, measured_torque: bool = False) -> "Record":
         """The run as identification takes it, with the torque that was sent or that the drive measured."""
         from identification import Record
@@ -92,6 +99,7 @@ class Run:
             torque_is_measured=measured_torque,
             simulated=self.metadata["simulation"] is not None,
             unreliable=unreliable,
+            torque_offset=0.0 if measured_torque else self.torque_offset,
         )
 
     def summary(self) -> dict[str, Any]:

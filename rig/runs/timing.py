@@ -24,7 +24,7 @@ def timing_summary(column: Callable[[str], NDArray[Any]], rate: float, ticks: in
         "lateness_p99": _percentile(lateness, 99),
         "lateness_max": _percentile(lateness, 100),
         "period_error_p99": _percentile(period_error, 99),
-        "round_trip_median": _percentile(column("round_trip"), 50),
+        "round_trip_median": _percentile(column("round_trip")[column("missing") == 0], 50),
         "work_median": _percentile(column("work")[column("missing") == 0], 50),
     }
 
@@ -42,7 +42,7 @@ def timing_text(metadata: dict[str, Any]) -> str:
     )
     if (metadata["simulation"] or {}).get("virtual_time"):
         return f"{text} (virtual time)"
-    if not timing["recorded"]:
+    if timing["round_trip_median"] is None:
         return text
     return (
         f"{text}; 99 % within {timing['lateness_p99'] * 1e6:.1f} µs, round trip "

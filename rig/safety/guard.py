@@ -90,8 +90,8 @@ class Guard:
             bounds.stopping_distance(bounds.velocity, HEAVIEST * bounds.inertia) / bounds.velocity
         )
 
-    def sample(self, time: float, position: float) -> None:
-        """A position, with the time at which the drive took it."""
+    def sample(self, time: float, position: float, torque: float | None = None) -> None:
+        """A position, when the drive took it, and the torque until then if that is not the last one."""
         encoder = self.encoder
         elapsed = time - encoder.time
         if elapsed <= 0.0:
@@ -101,9 +101,11 @@ class Guard:
             jump = f"The position jumped by {position - encoder.position:.3f} rad in {elapsed * 1e3:.1f} ms."
             self.cut(Ending("encoder_jump", f"{jump} Check the encoder, its cable and its zero."))
             return
-        impulse = self.torque * elapsed
+        if torque is None:
+            torque = self.torque
+        impulse = torque * elapsed
         self._impulse += impulse
-        self._heat += impulse * self.torque
+        self._heat += impulse * torque
         if time - self._block_began >= BLOCK:
             self._judge_block(time)
 

@@ -67,7 +67,14 @@ def _seconds_until_off(bench: Bench, since: float) -> float:
 
 def _seconds_from_fault_until_off(bench: Bench, fault: str) -> float:
     struck = next(time for time, name in _simulator(bench).events() if name == fault)
-    return _seconds_until_off(bench, struck)
+    # News of the fault has to come in, and the answer to go out.
+    return _seconds_until_off(bench, struck) - _slow_round_trip(bench)
+
+
+def _slow_round_trip(bench: Bench) -> float:
+    """What the link takes, unless that is less than a tick."""
+    round_trip = float(load_run(bench.runs[-1]).metadata["drive"]["round_trip"])
+    return round_trip if round_trip > bench.envelope.period else 0.0
 
 
 def _ticks_of_error(bench: Bench, run: Run) -> Any:
@@ -130,7 +137,7 @@ class DriverConformance:
         run = rig_bench.run(_swing, 2.0)
         assert np.array_equal(run["missing"], np.isnan(run["position"]))
         assert run["missing"].mean() < 0.15
-        assert run["missing"].any() or fault in ("duplicate", "foreign")
+        assert run["missing"].any() or fault in ("late", "duplicate", "foreign")
         assert _ticks_of_error(rig_bench, run).max() < 0.75
         assert not _simulator(rig_bench).state().enabled
 
@@ -229,6 +236,6 @@ class DriverConformance:
                 bench.connect()
         assert caught.value.cause == "link_lost"
 
-    def test_adapter_latency_beyond_a_tick_is_refused(self, tmp_path: Path) -> None:
+    def test_adapter_latency_beyond_the_limit_is_refused(self, tmp_path: Path) -> None:
         with pytest.raises(BenchError, match="adapter latency"):
             self._open(tmp_path, device={"latency": 0.016})

@@ -6,6 +6,7 @@ import rig
 from rig.commissioning import checks_at_rest
 from rig.commissioning.steps import STEPS
 from rig.loop.link_measurement import Survey
+from rig.loop.link_timing import LinkTiming
 
 CAN = ["odrive-can", "cia402", "mit-can"]
 ALL = [*CAN, "odrive-serial"]
@@ -177,7 +178,9 @@ def test_stop_ends_the_check_and_is_no_verdict(tmp_path):
 
 @pytest.mark.parametrize(("missed", "verdict"), [(2, "pass"), (50, "warn"), (400, "fail"), (1000, "fail")])
 def test_host_timing_is_judged_by_missed_ticks(bench, missed, verdict):
-    found = Survey(link_opened=True, round_trip=2e-4, ticks=1000, lateness=[1e-6] * (1000 - missed))
+    found = Survey(
+        link_opened=True, timing=LinkTiming(2e-4, 2e-4, 0, 0), ticks=1000, lateness=[1e-6] * (1000 - missed)
+    )
     steps = {
         step.name: step for step in checks_at_rest.survey_steps(bench.config, found, None, virtual=False)
     }

@@ -19,7 +19,7 @@ def run(recorded_session):
 @pytest.mark.parametrize("suffix", ["csv", "mat"])
 def test_exported_run_reads_back_equal(suffix, run, tmp_path):
     (back,) = load_records(export_run(run, tmp_path / f"run.{suffix}"))
-    for name in ("time", "position", "torque", "gear_ratio", "torque_limit"):
+    for name in ("time", "position", "torque", "gear_ratio", "torque_limit", "torque_offset"):
         np.testing.assert_array_equal(getattr(back, name), getattr(run.record(), name))
 
 

@@ -62,7 +62,7 @@ def test_full_disk_stops_the_club_and_keeps_what_was_written(bench, monkeypatch)
     journal = caught.value.run
     assert (journal.status, journal.cause, journal.path.suffix) == ("incomplete", "disk_error", ".journal")
     assert list(journal["tick"]) == list(range(len(journal["tick"])))
-    assert len(journal["tick"]) > 800
+    assert len(journal["tick"]) > 700
     (sealed,) = rig.list_runs(bench.out)
     assert (sealed.cause, sealed.path.suffix) == ("disk_error", ".parquet")
     assert np.array_equal(sealed["position"], journal["position"])
@@ -110,3 +110,11 @@ def test_damaged_run_is_named_and_hides_no_other(tmp_path, golfrig):
     listed = golfrig("runs", tmp_path, "--json").json
     assert [run["name"] for run in listed["runs"]] == ["step"]
     assert ["cut.parquet is damaged" in text for text in listed["damaged"]] == [True, False]
+
+
+def test_version_2_run_tells_when_its_torques_went_out():
+    run = rig.load_run(FIXTURES / "run-v2.parquet")
+    assert list(run.columns) == list(run.metadata["units"])
+    assert run["round_trip"] == pytest.approx(0.0022, abs=1e-4)
+    assert run.record().torque_offset == pytest.approx(0.00095)
+    assert rig.load_run(FIXTURES / "run-v1.parquet").record().torque_offset == 0

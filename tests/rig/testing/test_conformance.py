@@ -16,6 +16,7 @@ class TestMitCan(DriverConformance):
 
 
 VARIANTS = [
+    *((protocol, {"latency": 0.002}) for protocol in ("odrive-can", "odrive-serial", "cia402", "mit-can")),
     *(("odrive-can", {"firmware": firmware}) for firmware in ("0.5.1", "0.5.4", "0.5.6")),
     # The watchdog is off, as the manual says to save it.
     *(

@@ -1,0 +1,60 @@
+"""A run's rows. Each holds what its tick did and the sample taken during it, which may arrive much later."""
+
+from collections import deque
+from collections.abc import Callable
+from math import nan
+
+from rig.loop.channel import pack_columns
+
+Tick = tuple[float, int, float, float, float, float, bool, bool, bool]
+"""Start of the period, number, torque, torque time, lateness, work; flags limited, braking, drive limited."""
+Seen = tuple[float, float, float, float, float]
+"""Time, round trip, position, velocity and measured torque."""
+Outputs = tuple[float, float, bytes]
+"""The law's reference, energy and packed signals."""
+
+
+class Rows:
+    def __init__(self, put: Callable[[bytes], None], period: float, blank_signals: bytes) -> None:
+        self.blank: Outputs = (nan, nan, blank_signals)
+        self.waiting: deque[Tick] = deque()
+        """Ticks whose sample has not come yet."""
+        self._put, self._period = put, period
+        self._torque = 0.0
+
+    def torque_before(self, time: float) -> float:
+        """That of the last tick before the one in which a sample was taken."""
+        torque = self._torque
+        for tick in self.waiting:
+            if tick[0] + self._period > time:
+                break
+            torque = tick[2]
+        return torque
+
+    def fill(self, seen: Seen, outputs: Outputs) -> None:
+        """Write the row of this sample. Earlier ones have lost theirs."""
+        waiting, time = self.waiting, seen[0]
+        while waiting and waiting[0][0] <= time:
+            if time < waiting[0][0] + self._period:
+                self._write(seen, outputs, False)
+            else:
+                self._write_without_sample()
+
+    def finish(self) -> None:
+        while self.waiting:
+            self._write_without_sample()
+
+    def _write_without_sample(self) -> None:
+        start, _, _, _, lateness, *_ = self.waiting[0]
+        self._write((start + max(lateness, 0.0), nan, nan, nan, nan), self.blank, True)
+
+    def _write(self, seen: Seen, outputs: Outputs, missing: bool) -> None:
+        _, tick, torque, torque_time, lateness, work, limited, braking, drive_limited = self.waiting.popleft()
+        time, round_trip, position, velocity, measured = seen
+        reference, energy, signals = outputs
+        self._torque = torque
+        columns = pack_columns(
+            tick, time, position, velocity, torque, reference, energy, measured, lateness,
+            round_trip, work, missing, limited, braking, torque_time, drive_limited,
+        )  # fmt: skip
+        self._put(columns + signals)
