@@ -131,7 +131,7 @@ class Pairing:
         if not held:
             trip = arrived - owed[0]
             if doubtful:
-                if trip < self.typical - _UNMARKED_LEEWAY * self._period:
+                if trip < 0.5 * self.typical:
                     return
                 usual = trip <= max(self.typical + self._leeway, self.slowest)
             else:

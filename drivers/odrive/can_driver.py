@@ -73,6 +73,7 @@ class ODriveCan(CanDriver):
         self._query_trip = 0.0
         self._marking = False
         self._marked_at: float | None = None
+        self._cyclic_at = -math.inf
         self._heard: dict[int, bytes] = {}
         self._watchdog: Literal["on", "off", "unknown"] = "unknown"
         self._parting_errors: tuple[str, ...] = ()
@@ -85,11 +86,14 @@ class ODriveCan(CanDriver):
         await self._find_firmware()
         self._unasked, began = [], self.link.now()
         await self.disable()
-        trips = [await self._query(query) for query in (_OTHER_QUERY[self._firmware], _MARK) * 4]
+        trips = []
+        for query in (_OTHER_QUERY[self._firmware], _MARK) * 4:
+            await self._listen(2 * _QUERY_BITS * self._bit_time)
+            trips.append(await self._query(query))
         await self._listen(began + _CYCLE_WINDOW - self.link.now())
         arrivals, self._unasked = self._unasked, None
         self._cycle = math.inf if arrivals else None
-        if len(arrivals) > 0.9 * (self.link.now() - began) / _LONGEST_CYCLE:
+        if len(arrivals) > 3:
             # The drive counts its cycle in milliseconds.
             self._cycle = max(round((arrivals[-1] - arrivals[0]) / (len(arrivals) - 1), 3), 0.001)
         self._query_trip = sorted(trips)[2]
@@ -295,8 +299,9 @@ class ODriveCan(CanDriver):
         for patience in ATTEMPTS:
             asked = self.link.now()
             self._ask(command)
+            answered = await self._listen(patience, lambda: command in self._heard)
             self._feed()
-            if await self._listen(patience, lambda: command in self._heard):
+            if answered:
                 self._marked_at = None
                 return self.link.now() - asked
         raise self._no_answer()
@@ -343,14 +348,18 @@ class ODriveCan(CanDriver):
         elif isinstance(self._stream, Cycle):
             self._stream.reply(data, arrived)
         elif marked_at is not None:
-            # After a gap, the answer may have been lost and this be a cyclic one.
-            self._replies.reply(data, arrived, doubtful=arrived - marked_at > 0.4 * self.period)
-        elif not self._marking:
+            # After a gap, the answer may have been lost and this be the cyclic estimate that is due.
+            gap = arrived - marked_at > 0.4 * self.period + self._replies.slowest - self._replies.fastest
+            due = arrived - self._cyclic_at > (self._cycle or math.inf) - self.period
+            self._replies.reply(data, arrived, doubtful=gap and due)
+        elif self._marking:
+            self._cyclic_at = arrived
+        else:
             self._replies.reply(data, arrived, doubtful=self._cycle is not None)
 
     def _begin_stream(self) -> Pairing | Cycle:
         replies, cycle = self._replies, self._cycle
-        if cycle is not None and cycle <= self.period:
+        if cycle is not None and cycle <= min(self.period, _LONGEST_CYCLE):
             # An adapter that batches hides the phase of the drive's cycle, but not the place of a mark.
             batches = replies.typical - replies.fastest > 0.25 * cycle
             if not (batches and self._marking and self._fits(_QUERY_BITS + 135 * self.period / cycle)):
