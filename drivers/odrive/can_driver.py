@@ -349,7 +349,8 @@ class ODriveCan(CanDriver):
             self._stream.reply(data, arrived)
         elif marked_at is not None:
             # After a gap, the answer may have been lost and this be the cyclic estimate that is due.
-            gap = arrived - marked_at > 0.4 * self.period + self._replies.slowest - self._replies.fastest
+            spread = max(self._replies.slowest - self._replies.fastest, 0.0)
+            gap = arrived - marked_at > 0.4 * self.period + spread
             due = arrived - self._cyclic_at > (self._cycle or math.inf) - self.period
             self._replies.reply(data, arrived, doubtful=gap and due)
         elif self._marking:
