@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from pydantic import Field
 
-from drivers.interface import ByteLink, DriverError, DriveStatus, Reading, SerialSettings
+from drivers.interface import ByteLink, DriverError, DriveStatus, Reading, Sample, SerialSettings
 from drivers.lines import LineSplitter
 from drivers.odrive import serial_codec as codec
 from drivers.odrive.errors import INVALID_STATE, NOT_CALIBRATED, Word, blocking, printed_error_names
@@ -27,6 +27,7 @@ from drivers.polled import ATTEMPTS, PolledDriver, fault, reset
 _STATE_INTERVAL = 0.05
 _TRIES = 5
 _STATE_CHANGE_TIME = 0.1
+_UART_POLL = 0.001
 _CURRENT = {"0.5": "motor.current_control.Iq_measured", "0.6": "motor.foc.Iq_measured"}
 # The sign between current and torque has moved twice.
 _DIRECTIONS = ("motor.config.direction", "encoder.config.direction", "config.motor.direction")
@@ -73,12 +74,15 @@ class ODriveSerial(PolledDriver):
         query_bits = 10 * len(codec.encode_read(f"{self._axis}.{_CURRENT['0.5']}"))
         self._meter = TorqueMeter(query_bits, settings.baudrate - self.bits_per_tick / period)
         self._enabled_at = math.inf
+        self._polls_uart = False
 
     async def connect(self) -> None:
         await self.disable()
         self._firmware = "0.5" if await self._read(f"{self._axis}.active_errors") is None else "0.6"
         if self.settings.firmware is not None and self.settings.firmware != self._firmware:
             raise DriverError(wrong_firmware(self._firmware, self.settings.firmware))
+        # Clones tell no version, but the board's own error word came with 0.5.2.
+        self._polls_uart = self._firmware == "0.5" and await self._read("error") is None
         current = f"{self._axis}.{_CURRENT[self._firmware]}"
         self._current_request = codec.encode_read(current)
         bits = 10 * len(self._feedback_request + self._current_request + self._zero)
@@ -138,6 +142,16 @@ class ODriveSerial(PolledDriver):
         finally:
             if not self._enabled:
                 self.cut()
+
+    async def sample(self, deadline: float) -> list[Sample]:
+        samples = await super().sample(deadline)
+        if not self._polls_uart:
+            return samples
+        # 0.5.1 looks at its UART once per millisecond. How much of a slow round trip a request spent waiting
+        # for that cannot be told, so half is assumed.
+        wire = (self.request_bits + self.bits_per_tick) * self._bit_time
+        waits = (min(max(sample.round_trip - wire, 0.0), _UART_POLL) / 2 for sample in samples)
+        return [sample._replace(time=sample.time + wait) for sample, wait in zip(samples, waits, strict=True)]
 
     async def disable(self) -> None:
         self._left_control = False

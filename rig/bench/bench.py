@@ -23,7 +23,7 @@ from rig.loop.engine import Engine
 from rig.loop.link_measurement import Survey
 from rig.runs.columns import COLUMNS
 from rig.runs.metadata import describe_run
-from rig.runs.run import Run
+from rig.runs.run import Run, clamp_warning
 from rig.safety.state import Ending, State
 from rig.system import signals
 
@@ -222,7 +222,7 @@ class Bench:
                 run, ending = self._record(law, duration, inertia, metadata)
                 self._zero.left_at = 0.0
                 if ending.cause != "completed":
-                    raise RunAbortedError(ending.message, ending.cause, run)
+                    raise RunAbortedError(_explained(ending, run), ending.cause, run)
             with contextlib.suppress(BenchError):
                 self._zero.left_at = self._loop.call(Engine.position)
         return run
@@ -312,3 +312,14 @@ def _checked(law: Law | Callable[[Measurement], float], duration: float, rate: f
             f"none of: {', '.join(COLUMNS)}."
         )
     return law
+
+
+def _explained(ending: Ending, run: Run) -> str:
+    """The guard does not know of a clamp, and may blame the club or the encoder for the torque it misses."""
+    # A drive that has failed or gone applies no torque either, which is no news.
+    warning = None if ending.cause.startswith(("drive_", "link_")) else clamp_warning(run)
+    return (
+        f"{ending.message} The cause may be a torque clamp. {warning}"
+        if warning and ending.is_fault
+        else ending.message
+    )

@@ -4,7 +4,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -66,8 +66,9 @@ class BenchOptions:
             finally:
                 shell.recorded.extend(owned.runs)
                 bars.close()
-            for warning in filter(None, (clamp_warning(load_run(path)) for path in owned.runs)):
-                shell.messages.print(f"Warning: {warning}", style="yellow")
+                with suppress(InputError, OSError):
+                    for warning in filter(None, (clamp_warning(load_run(path)) for path in owned.runs)):
+                        shell.messages.print(f"Warning: {warning}", style="yellow")
 
     def confirm(self, bench: "Bench", action: str) -> None:
         """On hardware, show what is about to happen and ask."""

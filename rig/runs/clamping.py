@@ -33,7 +33,10 @@ def clamped_stretches(columns: Mapping[str, NDArray[Any]], metadata: Mapping[str
         clamped |= (columns["drive_limited"] != 0) & (torque != 0)
     floor = max(2 * details.get("torque_step", 0.0), 0.002 * bench["limits"]["torque"])
     ticks = int(lag * bench["loop"]["rate"]) + 3
-    clamped |= _short_of_command(torque, np.abs(columns["measured_torque"]), ticks, floor)
+    measured = np.abs(columns["measured_torque"])
+    clamped |= _short_of_command(torque, measured, ticks, floor)
+    # A clamp that is lost in the noise of single samples shows in their means.
+    clamped |= _short_of_command(torque, _block_means(measured, 2 * ticks), 3 * ticks, floor)
 
     stretches: list[list[float]] = []
     for first, end in _spans(clamped):
@@ -72,6 +75,15 @@ def _short_of_command(torque: Array, measured: Array, ticks: int, floor: float) 
         elif not surpassed.any():
             short[first:end] = True
     return short
+
+
+def _block_means(values: Array, length: int) -> Array:
+    """Each at the end of its block, and NaN elsewhere."""
+    blocks = values[: len(values) // length * length].reshape(-1, length)
+    counts = np.isfinite(blocks).sum(axis=1)
+    means = np.full(len(values), np.nan)
+    means[length - 1 :: length] = np.nansum(blocks, axis=1) / np.where(counts > 2, counts, np.nan)
+    return means
 
 
 def _noise(asked: Array, seen: Array) -> float:

@@ -7,7 +7,6 @@ import hil_sim
 import rig
 from drivers.odrive.can_driver import ODriveCan
 from drivers.odrive.torque_meter import TorqueMeter
-from identification import IdentificationError
 
 HALF = 0.75
 """Of the simulated bench's torque limit."""
@@ -84,21 +83,17 @@ def test_bursts_stay_inside_the_limits_with_a_light_rotor(tmp_path, clamp):
 @pytest.mark.parametrize(
     ("protocol", "device"),
     [
-        ("odrive-can", {"firmware": "0.5.4", "current_limit": 0.8}),
-        ("odrive-can", {"velocity_limit": True}),
-        ("odrive-serial", {"torque_limit": 0.2}),
-        ("cia402", {"derated": 0.2}),
-        ("mit-can", {"derated": 0.2}),
+        ("odrive-can", {"firmware": "0.5.4", "current_limit": 3}),
+        ("mit-can", {"derated": HALF, "torque_noise": 0.05}),
     ],
 )
-def test_session_through_a_clamp_gives_a_right_model_or_none(tmp_path, protocol, device):
-    with opened(protocol, tmp_path, device=device, limits={"torque": 0.4, "sustained_torque": 0.4}) as bench:
-        try:
-            model = rig.session(bench).model
-        except (IdentificationError, rig.BenchError):
-            model = None
-    assert any(rig.load_run(path).clamped for path in bench.runs)
-    assert model is None or not model.trusted or inertia_error(bench, model) < 0.01
+def test_session_through_a_clamp_gives_a_right_model(tmp_path, protocol, device):
+    gentle = rig.PlannedRun(kind="chirp", amplitude=0.2, duration=6.0)
+    hard = rig.PlannedRun(kind="chirp", amplitude=1.0, duration=4.0, start_frequency=3.0, end_frequency=5.0)
+    with opened(protocol, tmp_path, device=device) as bench:
+        session = rig.session(bench, rig.Plan((gentle, hard)))
+    assert [bool(run.clamped) for run in session.runs] == [False, True]
+    assert inertia_error(bench, session.model) < 0.01
 
 
 @pytest.mark.system

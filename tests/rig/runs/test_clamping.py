@@ -41,6 +41,11 @@ def test_every_clamped_tick_is_marked(torque, level, drive):
     assert (~found).sum() > 0.5 * (np.abs(torque) < 0.7 * level).sum() - 1
 
 
+def test_clamp_that_is_shallower_than_the_noise_is_found():
+    slow = 0.8 * np.sin(3 * TIME)
+    assert marked(slow, slow.clip(-0.65, 0.65), noise=0.06)[np.abs(slow) > 0.7].all()
+
+
 def test_clamp_that_sets_in_later_spares_what_came_before():
     found = marked(SINE, np.where(TIME > 3, SINE.clip(-0.3, 0.3), SINE), every=5)
     assert not found[TIME < 2.9].any()
@@ -63,6 +68,12 @@ def test_run_on_a_drive_that_derates_is_marked_and_not_fitted_there(tmp_path, pr
     assert np.array(run.clamped) == pytest.approx(np.array([[0.058, 0.21], [0.308, 0.46]]), abs=0.01)
     assert run.record().unreliable == run.clamped
     assert run.summary()["clamped"] == [list(stretch) for stretch in run.clamped]
+
+
+def test_clamp_is_suspected_when_it_makes_the_club_look_jammed(tmp_path):
+    bench = rig.open_bench("sim:cia402", tmp_path, virtual_time=True, device={"derated": 0.02})
+    with bench, pytest.raises(rig.RunAbortedError, match="may be a torque clamp"):
+        rig.excite(bench, "step", 0.3, 2.0)
 
 
 def test_command_warns_of_a_clamped_run(golfrig):

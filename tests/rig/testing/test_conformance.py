@@ -38,6 +38,5 @@ class TestVariants(DriverConformance):
     )
     def variant(self, request, shared_file):
         self.protocol, self.device = request.param
-        self.device = self.device | ({"uart": False} if self.protocol == "odrive-serial" else {})
         if "eds" in self.device:
             self.device = self.device | {"eds": shared_file(f"eds/{self.device['eds']}")}
