@@ -1,6 +1,7 @@
 """The torque law: what excitations and controllers have in common."""
 
 import math
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -50,6 +51,22 @@ class LawAbortError(Exception):
     def __init__(self, cause: str, message: str) -> None:
         super().__init__(message)
         self.cause = cause
+
+
+def as_number(value: Any) -> float:
+    """Also of an array with one element, such as `-K @ x` gives."""
+    return value if type(value) is float else float(value.item() if getattr(value, "size", 0) == 1 else value)
+
+
+def as_torque(returned: Any) -> float:
+    try:
+        return returned if type(returned) is float else as_number(returned)
+    except (TypeError, ValueError) as error:
+        shape = getattr(returned, "shape", None)
+        what = f"an array of shape {shape}" if shape else reprlib.repr(returned)
+        raise LawAbortError(
+            "law_error", f"The torque law returned {what}. It must return one number."
+        ) from error
 
 
 class Law(ABC):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from controllers.law import Law, Measurement
+from controllers.law import Law, Measurement, as_number, as_torque
 
 
 class Wrapper(Law):
@@ -19,9 +19,9 @@ class Wrapper(Law):
     def __call__(self, measurement: Measurement) -> float:
         law = self._law
         # Named outright, the method is called without a detour through the interpreter's C code.
-        torque = float(law.__call__(measurement))
-        self.reference = law.reference
-        self.energy = law.energy
+        torque = as_torque(law.__call__(measurement))
+        self.reference = as_number(law.reference)
+        self.energy = as_number(law.energy)
         self.done = law.done
         return torque
 

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from math import nan
 from operator import attrgetter
 
-from controllers.law import Law, LawAbortError
+from controllers.law import Law, LawAbortError, as_number
 from rig.safety.state import Ending
+
+_OURS = ("rig", "controllers", "identification", "drivers", "hil_sim")
 
 
 def blank_signals(law: Law) -> bytes:
@@ -22,7 +24,7 @@ def signal_reader(law: Law) -> Callable[[], bytes]:
         packed = b""
         for name in names:
             try:
-                packed += struct.pack("<d", float(attrgetter(name)(holder)))
+                packed += struct.pack("<d", as_number(attrgetter(name)(holder)))
             except (AttributeError, TypeError, ValueError, OverflowError) as error:
                 raise LawAbortError(
                     "law_error", f"The torque law's signal '{name}' is not a number: {error}. Mend the law."
@@ -36,7 +38,7 @@ def signal_reader(law: Law) -> Callable[[], bytes]:
     def all_at_once() -> bytes:
         try:
             return pack(*read(holder))
-        except (AttributeError, struct.error):
+        except (AttributeError, TypeError, struct.error):
             return one_by_one()
 
     return all_at_once
@@ -46,6 +48,10 @@ def law_failure(error: BaseException) -> Ending:
     if isinstance(error, LawAbortError):
         return Ending(error.cause, str(error))
     # Without source lines: looking them up would read the disk while the club moves.
-    frame, line = list(traceback.walk_tb(error.__traceback__))[-1]
-    place = f"{frame.f_code.co_name}, line {line}"
+    frames = list(traceback.walk_tb(error.__traceback__))
+    packages = [str(frame.f_globals.get("__name__")).partition(".")[0] for frame, _ in frames]
+    # The first code that is not ours is the user's. What that calls in turn is a library.
+    users = next((package for package in packages if package not in _OURS), packages[-1])
+    frame, line = [place for place, package in zip(frames, packages, strict=True) if package == users][-1]
+    place = f"{frame.f_code.co_name}, line {line} of {frame.f_code.co_filename}"
     return Ending("law_error", f"The torque law raised {type(error).__name__}: {error} (in {place}).")

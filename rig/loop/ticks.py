@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from controllers.law import Law, Measurement
+from controllers.law import Law, Measurement, as_number, as_torque
 from drivers.interface import Driver, DriverError, NoAnswerError
 from rig.config.bench import BenchConfig
 from rig.loop.arming import longest_round_trip
@@ -121,8 +121,9 @@ class Ticks:
                 seen.torque, seen.age, seen.acted = request, torque_time - time, acted
                 words[IN_LAW] = 1
                 try:
-                    request = float(torque_of(seen))
-                    outputs, done = (float(law.reference), float(law.energy), read_signals()), bool(law.done)
+                    request = as_torque(torque_of(seen))
+                    outputs = (as_number(law.reference), as_number(law.energy), read_signals())
+                    done = bool(law.done)
                 except (Exception, SystemExit) as error:
                     guard.stop(law_failure(error))
                 words[IN_LAW] = 0
