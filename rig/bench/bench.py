@@ -8,6 +8,7 @@ from functools import partial
 from math import isfinite
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+from weakref import WeakValueDictionary
 
 from controllers.law import Envelope, Law, Measurement
 from rig.bench.observer import Observer
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 LONGEST_RUN = 24 * 3600.0
 _MODEL_DOUBT = 1.25
 """By how much a club may be heavier than its model."""
+_OWNERS: "WeakValueDictionary[str, Bench]" = WeakValueDictionary()
 
 
 class _FunctionLaw(Law):
@@ -69,7 +71,7 @@ class Bench:
         self._busy = threading.RLock()
         self._depth = 0
         self._age = 0.0
-        self._closed = False
+        self._closed = self._entered = False
         self._loop: VirtualLoop | SupervisedLoop
         with contextlib.ExitStack() as stack:
             if simulator is not None:
@@ -78,13 +80,17 @@ class Bench:
                 virtual: Any = simulator
                 self._loop = VirtualLoop(config, virtual.link, virtual.advance_to)
             else:
+                for earlier in filter(None, map(_OWNERS.get, identities(config.drive))):
+                    earlier._give_way()
                 locks = [stack.enter_context(claim(name)).fileno() for name in identities(config.drive)]
                 self._loop = SupervisedLoop(config, locks)
+                _OWNERS.update(dict.fromkeys(identities(config.drive), self))
             stack.callback(self._loop.close)
             self._latch = Latch([] if simulator else identities(config.drive))
             self._resources = stack.pop_all()
 
     def __enter__(self) -> Self:
+        self._entered = True
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -96,6 +102,12 @@ class Bench:
         with self._busy:
             self._closed = True
             self._resources.close()
+
+    def _give_way(self) -> None:
+        """To a new owner in this program, as when a notebook's cell runs again. Not while it is in use."""
+        if not self._entered and not self._depth:
+            with contextlib.suppress(BenchError), self.job():
+                self.close()
 
     @property
     def virtual_time(self) -> bool:
@@ -122,7 +134,7 @@ class Bench:
             raise BenchError("The bench is busy. Wait, or stop it first.", "busy")
         try:
             if self._closed:
-                raise BenchError("The bench is closed. Open it again.", "closed")
+                raise BenchError("The bench is closed, or was opened anew. Use a new `open_bench`.", "closed")
             if not self._depth:
                 self._loop.channel.words[STOP] = self._loop.channel.words[CUT] = 0
             self._depth += 1

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -48,6 +49,7 @@ def open_bench(
     `virtual_time`, `seed` and `device` (the emulated drive's options) are for `sim:` alone. Without
     `connect`, the drive is left alone until it is needed.
     """
+    _require_platform(virtual_time)
     overrides = {"drive": drive, "axis": axis, "limits": limits, "loop": loop}
     if isinstance(bench, str) and bench.startswith("sim:"):
         plant = plant or "paper"
@@ -85,9 +87,17 @@ def open_bench(
     return owned
 
 
+def _require_platform(virtual_time: bool) -> None:
+    platform: str = sys.platform
+    if platform == "win32" or (platform != "linux" and not virtual_time):
+        simulating = "" if platform == "win32" else ", and simulate with --virtual-time"
+        raise InputError(f"A bench needs Linux. Here you can identify, report and export{simulating}.")
+
+
 def start_simulator(
     protocol: str, plant: hil_sim.PlantParameters, virtual_time: bool, seed: int, device: Overrides
 ) -> hil_sim.Simulator:
+    _require_platform(virtual_time)
     if protocol not in (known := hil_sim.protocols()):
         raise InputError(f"No simulated drive '{protocol}'. {suggestion(protocol, list(known))}")
     kind = hil_sim.VirtualSimulator if virtual_time else hil_sim.SimulatorProcess

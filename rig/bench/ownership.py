@@ -40,7 +40,9 @@ def claim(bench: str) -> socket.socket:
         lock.bind(f"\0golfrig-{bench}")
     except OSError as error:
         lock.close()
-        raise BenchError("Another program owns this bench. End that one first.", "busy") from error
+        raise BenchError(
+            "Another program owns this bench, or a job or `with` block of this one. End that first.", "busy"
+        ) from error
     return lock
 
 

@@ -204,6 +204,17 @@ def test_only_one_program_owns_a_bench(tmp_path):
             rig.open_bench(path, tmp_path, drive={"port": str(alias)})
 
 
+def test_opening_again_takes_over_from_a_bench_that_was_left_open(tmp_path):
+    with bench_file("odrive-serial", tmp_path) as (_, path):
+        first = rig.open_bench(path, tmp_path, connect=False)
+        with first.job(), pytest.raises(rig.BenchError, match="a job"):
+            rig.open_bench(path, tmp_path)
+        with rig.open_bench(path, tmp_path) as second:
+            assert second.position() == pytest.approx(0, abs=1e-3)
+            with pytest.raises(rig.BenchError, match="opened anew"):
+                first.position()
+
+
 def test_supervisor_has_the_can_library_loaded_before_it_may_have_to_take_over(tmp_path):
     script = "import sys, rig\nwith rig.open_bench('sim:mit-can'): print('can' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "True\n"
