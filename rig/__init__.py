@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from controllers.law import Law, Measurement
-    from identification import identify, load_model, validate
+    from identification import load_model
     from rig.bench.bench import Bench
     from rig.bench.observer import Observer
     from rig.bench.opening import open_bench
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from rig.report import write_report
     from rig.runs.folder import list_runs
     from rig.runs.run import Run, load_run
+    from rig.workflows.modelling import identify, validate
     from rig.workflows.session import excite, session
 
 __all__ = [
@@ -59,7 +60,7 @@ __all__ = [
 # Imported on first use: the loop's process must not load what the rest needs.
 _HOMES = {
     "controllers.law": ("Law", "Measurement"),
-    "identification": ("identify", "load_model", "validate"),
+    "identification": ("load_model",),
     "rig.bench.bench": ("Bench",),
     "rig.config.bench": ("BenchConfig", "load_bench"),
     "rig.bench.observer": ("Observer",),
@@ -73,6 +74,7 @@ _HOMES = {
     "rig.runs.folder": ("list_runs",),
     "rig.runs.run": ("Run", "load_run"),
     "rig.config.plan": ("Plan", "PlannedRun", "load_plan"),
+    "rig.workflows.modelling": ("identify", "validate"),
     "rig.workflows.session": ("excite", "session"),
 }
 

@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 from identification.judging.inverse_dynamics import Equation
 from identification.model.mechanics import CREEP
 from identification.model.model import Model
-from identification.signals.motion import motions_of
+from identification.signals.motion import as_records, motions_of
 from identification.signals.record import Array, Record
 from identification.signals.windows import Impulse
 
@@ -49,7 +49,7 @@ def friction_curve(model: Model, records: Record | Iterable[Record] = ()) -> Fri
     share = np.linspace(0.0, 1.0, 200) ** 2
     velocity = np.concatenate([min(slowest, 0) * share[::-1] - CREEP, max(fastest, 0) * share + CREEP])
     torque = np.array([mechanics.friction(0.0, v) for v in velocity.tolist()])
-    listed = [records] if isinstance(records, Record) else list(records)
+    listed = as_records(records) if records else []
     moved = [motion for record in listed for motion in motions_of(record) if motion.moved]
     if not moved:
         return FrictionCurve(velocity, torque, np.empty(0), np.empty(0))
@@ -59,7 +59,7 @@ def friction_curve(model: Model, records: Record | Iterable[Record] = ()) -> Fri
 
 def energy_balance(model: Model, record: Record) -> EnergyBalance:
     """Supplied, stored and dissipated energy by the model's `mechanics()`. Gaps add nothing."""
-    m = model.mechanics()
+    m, (record,) = model.mechanics(), as_records(record)
     times, gains = [], []
     for motion in motions_of(record):
         q, v = motion.position.tolist(), motion.velocity.tolist()

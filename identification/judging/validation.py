@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from identification.model.findings import Score
 from identification.model.mechanics import Dynamics
 from identification.model.model import Model
 from identification.model.simulation import Windows, longest_step
+from identification.shown import Shown
 from identification.signals.motion import Motion, as_records, motions_of
 from identification.signals.record import Array, Record
 from identification.signals.windows import Window
@@ -44,11 +45,12 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False)
-class Validation:
+class Validation(Shown):
     records: tuple[Prediction, ...]
     horizon: float | None
     motion: float
     """RMS of the measured position about each window's mean: the error of knowing no dynamics."""
+    unit: str = "rad"
 
     @property
     def rms(self) -> float:
@@ -74,7 +76,8 @@ def validate(model: Model, records: Record | Iterable[Record], *, horizon: float
     The prediction restarts from the smoothed measured state every `horizon` seconds, and after a long gap.
     """
     listed = as_records(records, model.gear_ratio)
-    return judged(partial(predict, model.dynamics()), [motions_of(record) for record in listed], horizon)
+    found = judged(partial(predict, model.dynamics()), [motions_of(record) for record in listed], horizon)
+    return replace(found, unit=model.position_unit)
 
 
 def predict(dynamics: Dynamics, windows: list[Window]) -> Array:

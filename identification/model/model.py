@@ -20,11 +20,12 @@ from identification.model.mechanics import Dynamics, Mechanics
 from identification.model.pchd import PchdFit
 from identification.model.saving import FORMAT, VERSION, write_json
 from identification.model.structure import Structure, name_of
+from identification.shown import Shown
 from identification.signals.record import Array, Record
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(Shown):
     """`x' = (J − D(x))·∇V(x) + B·u` with x = [q, v] and V = U(q) + ½·inertia·v²."""
 
     method: Literal["paper", "refined"]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -46,9 +47,16 @@ class Motion:
 
 def as_records(records: Record | Iterable[Record], gear_ratio: float | None = None) -> list[Record]:
     """Records of one rig: they have that gear ratio, or else all the same."""
-    listed = [records] if isinstance(records, Record) else list(records)
-    if not listed or not all(isinstance(record, Record) for record in listed):
+    single = not isinstance(records, Iterable) or isinstance(records, str) or hasattr(records, "columns")
+    given: list[Any] = [records] if single else list(cast(Iterable[Record], records))
+    if not given:
         raise IdentificationError("No records were given. Pass at least one identification.Record.")
+    # A run makes its own record.
+    listed: list[Record] = [one.record() if callable(getattr(one, "record", None)) else one for one in given]
+    if strangers := [type(one).__name__ for one in listed if not isinstance(one, Record)]:
+        raise IdentificationError(
+            f"A {strangers[0]} is no Record. rig.load_records makes them from paths and data frames."
+        )
     expected = gear_ratio or listed[0].gear_ratio
     for record in listed:
         if not math.isclose(record.gear_ratio, expected, rel_tol=1e-6):

@@ -1,7 +1,8 @@
 """The `golfrig` command."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -75,11 +76,19 @@ for _command in (
 def _command_line() -> Any:
     group: Any = typer.main.get_command(app)
     for command in (group, *group.commands.values()):
-        for parameter in command.params:
-            # typer shows <bool> after a flag, as if it took a value.
-            if getattr(parameter, "is_flag", False):
-                parameter.metavar = " "
+        command.get_params = partial(_without_python_types, command.get_params)
     return group
+
+
+def _without_python_types(parameters_of: Callable[[Any], list[Any]], context: Any) -> list[Any]:
+    """typer's help would show <bool> after a flag, and <list[Path]> after an argument."""
+    parameters = parameters_of(context)
+    for parameter in parameters:
+        if parameter.param_type_name == "argument" or parameter.is_flag:
+            parameter.display_type_rich = lambda ctx: None
+        elif parameter.metavar is None:
+            parameter.metavar = parameter.name.rpartition("_")[2].upper()
+    return parameters
 
 
 class _Signalled(BaseException):

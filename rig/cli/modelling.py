@@ -132,7 +132,7 @@ def identify(
         *comparison_lines(comparison, model.position_unit),
         *warning_lines(warnings),
         grade_line(model),
-        f"Wrote {out}",
+        f"Wrote {out.absolute()}",
     )
 
 

@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import RenderableType
-from rich.table import Table
-from rich.text import Text
 
 from rig.cli import shell
 from rig.cli.bench_options import BenchOption, BenchOptions, with_options
@@ -113,19 +111,22 @@ def runs(
     summaries = [run.summary() for run in list_runs(folder, damaged.append)]
     for error in damaged:
         shell.messages.print(f"Warning: {error}", style="yellow")
-    table = Table("Run", "Started (UTC)", "Length", "Missed", "Status", "Note", box=None)
-    table.columns[0].overflow = "fold"
+    rows = [("Run", "Started (UTC)", "Length", "Missed", "Status", "Note")]
     for run in summaries:
         status = run["status"] if run["status"] == run["cause"] else f"{run['status']}: {run['cause']}"
-        cells = (
-            Path(run["path"]).name,
-            run["started"][:16].replace("T", " "),
-            f"{run['duration']:.1f} s",
-            str(run["timing"]["missed"]),
-            status,
-            "".join(letter if letter.isprintable() else " " for letter in run["note"]),
+        rows.append(
+            (
+                Path(run["path"]).name,
+                run["started"][:16].replace("T", " "),
+                f"{run['duration']:.1f} s",
+                str(run["timing"]["missed"]),
+                status,
+                "".join(letter if letter.isprintable() else " " for letter in run["note"]),
+            )
         )
-        table.add_row(*map(Text, cells))
+    # One line for each run however narrow the terminal, so that a name can be copied or piped.
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
     result = {"runs": summaries, "damaged": [str(error) for error in damaged]}
     shell.finish(as_json, result, table if summaries else f"No runs in {folder}.")
 

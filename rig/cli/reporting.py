@@ -53,7 +53,11 @@ def report(
         typer.Argument(metavar="[RUN]...", help="Runs, folders of runs, or foreign files. Default: runs."),
     ] = None,
     model: Annotated[
-        Path | None, typer.Option(metavar="MODEL.json", help="Default: the newest in the folders given.")
+        Path | None,
+        typer.Option(metavar="MODEL.json", help="Default: the newest beside the runs, or here."),
+    ] = None,
+    against: Annotated[
+        Path | None, typer.Option(metavar="MODEL.json", help="Show this model beside it.")
     ] = None,
     gains: Annotated[
         Path | None,
@@ -97,6 +101,7 @@ def report(
         out,
         model=model_with_own_parts(model, energy, term) if model and (energy or term) else model,
         gains=gains,
+        against=against,
         horizon=horizon,
         baselines=baselines,
         prior=shell.numbers(prior, "--prior") or None,
@@ -112,5 +117,6 @@ def report(
         written.verdict,
         *warning_lines(written.warnings),
         *saved,
+        *([f"Model: {written.model.resolve()}"] if written.model else []),
         f"Report: {written.path}",
     )

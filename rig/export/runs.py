@@ -14,8 +14,7 @@ import pyarrow.csv
 
 from rig.errors import InputError
 from rig.export.mat_file import ascii_unit, write_mat
-from rig.records.table import EXPORT_KEY, EXPORT_VERSION
-from rig.runs.run import Run, load_run
+from rig.runs.run import Run, export_facts, load_run
 from rig.system.files import new_file
 
 FORMATS = ("csv", "mat")
@@ -37,27 +36,12 @@ def export_run(
     }
     with new_file(path, overwrite) as file:
         if kind == "csv":
-            _write_csv(file, _facts(run), columns, units)
+            _write_csv(file, export_facts(run), columns, units)
         else:
-            about = _facts(run) | {"units": units, "metadata": json.dumps(run.metadata)}
+            about = export_facts(run) | {"units": units, "metadata": json.dumps(run.metadata)}
             # A controller's signal may bear one of these names.
             write_mat(file, about | {f"{n}_" if n in about else n: values for n, values in columns.items()})
     return path
-
-
-def _facts(run: Run) -> dict[str, Any]:
-    bench = run.metadata["bench"]
-    return {
-        EXPORT_KEY: EXPORT_VERSION,
-        "name": run.name,
-        "note": run.metadata["note"],
-        "started": run.metadata["started"],
-        "status": run.status,
-        "simulated": int(run.metadata["simulation"] is not None),
-        "gear_ratio": float(bench["axis"]["gear_ratio"]),
-        "torque_limit": float(bench["limits"]["torque"]),
-        "torque_offset": run.torque_offset,
-    }
 
 
 def _write_csv(

@@ -5,23 +5,36 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias, TypeGuard, cast
 
 import numpy as np
 
 from identification import IdentificationError, Record
 from rig.errors import InputError, QuestionError
-from rig.records.formats.detection import measurement_files
-from rig.records.log_signals import read_signals
+from rig.records.formats.detection import measurement_files, open_table
+from rig.records.formats.frames import Frame, is_frame, read_frame
+from rig.records.log_signals import Signals, read_signals
 from rig.records.options import Options, flag
 from rig.records.repair import MIN_SAMPLES
 from rig.records.table import Notify, check_bytes
 from rig.runs.folder import list_runs
 from rig.runs.run import Run, is_run, load_run
 
-Source: TypeAlias = Run | str | os.PathLike[str]
+Stored: TypeAlias = Run | str | os.PathLike[str]
+Source: TypeAlias = Stored | Record | Frame
+
+
+def is_stored(source: object) -> TypeGuard[Stored]:
+    return isinstance(source, Run | str | os.PathLike)
+
+
+def listed(sources: Source | Iterable[Source]) -> list[Source]:
+    given: Any = sources
+    several = isinstance(given, Iterable) and not (is_stored(given) or is_frame(given))
+    return list(given) if several else [given]
 
 
 def load_records(
@@ -51,7 +64,7 @@ def load_records(
     speed_unit: str | None = None,
     torque_constant: float | None = None,
 ) -> list[Record]:
-    """One record for each run, each run in a folder, and each foreign file, cut to `start`…`stop` seconds.
+    """One record for each run, run in a folder, foreign file and data frame, cut to `start`…`stop` seconds.
 
     `notify` gets a line for every choice and repair: columns, units, rows and runs left out. Pass
     `angle=False` unless the axis is rotary; a position is then an angle only if the file says so.
@@ -81,38 +94,47 @@ def load_records(
     if not window[0] < window[1]:
         raise InputError(f"--start ({window[0]:g} s) must come before --stop ({window[1]:g} s).")
     say = notify or (lambda note: None)
-    listed = [sources] if isinstance(sources, Run | str | os.PathLike) else list(sources)
-    if not listed:
+    if not (given := listed(sources)):
         raise InputError("No runs are given. Name a run, a folder of runs, or a measurement file.")
-    records: dict[str | None, Record] = {}
-    for source in (found for given in listed for found in _expanded(given, include_aborted, say)):
-        path = source.path if isinstance(source, Run) else source
+    records: dict[object, Record] = {}
+    found = (one for source in given for one in _expanded(source, include_aborted, say))
+    for number, source in enumerate(found, 1):
+        place: Any = source.path if isinstance(source, Run) else source
+        if not isinstance(place, Path):
+            place = Path(source.name if isinstance(source, Record) else f"data frame {number}")
         # Held back until the file is accepted, so that a refusal is one message.
         notes: list[str] = []
         note = notes.append
         try:
-            if isinstance(source, Run):
+            if isinstance(source, Record):
+                record = _cut(source, *window)
+            elif isinstance(source, Run):
                 record = _cut(_run_record(source, options, include_aborted, note), *window)
             else:
-                record = _foreign_record(source, options, window, include_aborted, angle, note)
+                signals, sha256 = _read(source, options, angle, note)
+                record = _foreign_record(place.name, signals, sha256, options, window, include_aborted, note)
         except QuestionError as error:
-            raise QuestionError(f"{path}: {error.question}", error.options) from error
+            raise QuestionError(f"{place}: {error.question}", error.options) from error
         except (InputError, IdentificationError) as error:
-            cause = str(error).removeprefix(f"{path.name}: ")
-            raise InputError(cause if cause.startswith(str(path)) else f"{path}: {cause}") from error
+            cause = str(error).removeprefix(f"{place.name}: ")
+            raise InputError(cause if cause.startswith(str(place)) else f"{place}: {cause}") from error
         except OSError as error:
-            raise InputError(f"{path}: {error.strerror}. Check the path and its permissions.") from error
-        if records.setdefault(record.sha256, record) is not record:
-            note(f"left out, because it is the same as {records[record.sha256].name}")
+            raise InputError(f"{place}: {error.strerror}. Check the path and its permissions.") from error
+        # Records may be different cuts of one file.
+        key = number if isinstance(source, Record) else record.sha256
+        if records.setdefault(key, record) is not record:
+            note(f"left out, because it is the same as {records[key].name}")
         for text in dict.fromkeys(notes):
-            say(f"{path.name}: {text}")
+            say(f"{place.name}: {text}")
     return list(records.values())
 
 
-def _expanded(source: Source, include_aborted: bool, notify: Notify) -> Iterator[Run | Path]:
-    if isinstance(source, Run):
+def _expanded(source: Any, include_aborted: bool, notify: Notify) -> Iterator[Run | Path | Record | Frame]:
+    if isinstance(source, Run | Record) or is_frame(source):
         yield source
-    elif (path := Path(source)).is_dir():
+    elif not is_stored(source):
+        raise InputError(f"A {type(source).__name__} is no measurement. Give runs, paths or data frames.")
+    elif (path := Path(cast(str, source))).is_dir():
         yield from _folder(path, include_aborted, notify)
     elif not path.is_file():
         raise InputError(f"There is no file or folder {path}. Check the path.")
@@ -156,20 +178,28 @@ def _run_record(run: Run, options: Options, include_aborted: bool, notify: Notif
     return record
 
 
+def _read(source: Path | Frame, options: Options, angle: bool, notify: Notify) -> tuple[Signals, str]:
+    """The signals, and a checksum by which a model recognises them."""
+    if not isinstance(source, Path):
+        signals = read_signals(nullcontext(read_frame(source)), options, notify, angle=angle)
+        return signals, hashlib.sha256(np.stack(signals[:3]).tobytes()).hexdigest()
+    check_bytes(source.stat().st_size)
+    # Hashing takes about as long as parsing, and releases the interpreter.
+    with ThreadPoolExecutor(1) as pool, source.open("rb") as file:
+        digest = pool.submit(hashlib.file_digest, file, "sha256")
+        signals = read_signals(open_table(source, options, notify), options, notify, angle=angle)
+        return signals, digest.result().hexdigest()
+
+
 def _foreign_record(
-    path: Path,
+    name: str,
+    signals: Signals,
+    sha256: str,
     options: Options,
     window: tuple[float, float],
     include_aborted: bool,
-    angle: bool,
     notify: Notify,
 ) -> Record:
-    check_bytes(path.stat().st_size)
-    # Hashing takes about as long as parsing, and releases the interpreter.
-    with ThreadPoolExecutor(1) as pool, path.open("rb") as file:
-        digest = pool.submit(hashlib.file_digest, file, "sha256")
-        signals = read_signals(path, options, notify, angle=angle)
-        sha256 = digest.result().hexdigest()
     _require_completed(signals.facts.get("status", "completed"), include_aborted)
     try:
         own = {
@@ -183,7 +213,7 @@ def _foreign_record(
     if gear_ratio != own.get("gear_ratio", gear_ratio):
         notify(f"--gear-ratio {gear_ratio:g} replaces the file's own {own['gear_ratio']:g}")
     whole = Record(
-        path.name,
+        name,
         signals.time,
         signals.position,
         signals.torque,
@@ -192,6 +222,7 @@ def _foreign_record(
         own.get("torque_limit"),
         options.measured_torque,
         torque_offset=0.0 if options.measured_torque else own.get("torque_offset", 0.0),
+        simulated=signals.facts.get("simulated", "").removesuffix(".0") == "1",
     )
     record = _cut(whole, *window)
     if signals.check:

@@ -1,8 +1,8 @@
 """A foreign file's time, position and torque in SI units, with a note on each choice."""
 
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +10,13 @@ import numpy as np
 from rig.errors import InputError
 from rig.records.choosing import choose_columns
 from rig.records.column_names import is_rotary
-from rig.records.formats.detection import open_table
 from rig.records.options import Options
 from rig.records.plausibility import check_continuous, check_unbroken
 from rig.records.questions import asking
 from rig.records.repair import integrated, on_one_time_axis, unwrapped
 from rig.records.scaling import Scaler
-from rig.records.table import EXPORT_KEY, EXPORT_VERSION, SIMULATED_NOTE, Column, Floats, Notify, Values
+from rig.records.table import SIMULATED_NOTE, Column, Floats, Notify, Table, Values
+from rig.runs.columns import EXPORT_KEY, EXPORT_VERSION
 
 
 class Signals(NamedTuple):
@@ -30,10 +30,12 @@ class Signals(NamedTuple):
     """Refuses a time and position for a fault that cutting the record may avoid."""
 
 
-def read_signals(path: Path, options: Options, notify: Notify, *, angle: bool) -> Signals:
+def read_signals(
+    opening: AbstractContextManager[Table], options: Options, notify: Notify, *, angle: bool
+) -> Signals:
     """With `angle`, the position must be one; without, only the columns' names and units can make it one."""
     with asking() as ask:
-        with open_table(path, options, notify) as table:
+        with opening as table:
             facts = table.facts if EXPORT_KEY in table.facts else {}
             if facts and facts[EXPORT_KEY].removesuffix(".0") != str(EXPORT_VERSION):
                 raise InputError("a newer golfrig exported it. Upgrade golfrig.")

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rig.errors import InputError
+from rig.runs.columns import EXPORT_KEY
 
 Floats = NDArray[np.float64]
 # Numbers as float64, or clock times as timedelta64 from any origin. Missing values are NaN or NaT.
@@ -19,9 +20,7 @@ Notify = Callable[[str], None]
 MAX_SAMPLES = 50_000_000
 MAX_BYTES = 8 * 2**30
 
-# A file that golfrig exported holds this key with its format version, and these facts about the run.
-EXPORT_KEY = "golfrig_run_export"
-EXPORT_VERSION = 1
+# What is read back of an export's facts about its run.
 FACTS = (EXPORT_KEY, "gear_ratio", "torque_limit", "torque_offset", "status", "simulated")
 SIMULATED_NOTE = "exported from a simulated run"
 

@@ -4,8 +4,9 @@ import io
 import itertools
 import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +62,7 @@ _LONGEST_TITLE = 48
 
 # matplotlib's settings belong to the process, and a server may write two reports at once.
 _settings = threading.Lock()
+_new_figure: ContextVar[Callable[..., Figure]] = ContextVar("new_figure", default=Figure)
 
 
 @dataclass(frozen=True)
@@ -83,26 +85,32 @@ class Units:
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled(new_figure: Callable[..., Figure] = Figure) -> Iterator[None]:
     """Our style in place of the user's matplotlibrc, for drawing and for rendering."""
     with _settings, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
+        _new_figure.set(new_figure)
         yield
 
 
-def panels(title: str, across: str, *rows: tuple[str, float]) -> tuple[Figure, list[Axes]]:
-    """Axes above each other on one abscissa. Each row is a label and a height in inches."""
+def panels(
+    title: str, across: str, *rows: tuple[str, float], shared: bool = True
+) -> tuple[Figure, list[Axes]]:
+    """Axes above each other on a `shared` abscissa. A row is a label and a height in inches."""
+    gap = _GAP if shared else _GAP + _BOTTOM
     heights = [height for _, height in rows]
-    total = sum(heights) + _GAP * (len(rows) - 1) + _TOP + _BOTTOM
-    figure = Figure(figsize=(_WIDTH, total))
+    total = sum(heights) + gap * (len(rows) - 1) + _TOP + _BOTTOM
+    figure = _new_figure.get()(figsize=(_WIDTH, total))
     margins = {
         "left": _LEFT / _WIDTH,
         "right": 1 - _RIGHT / _WIDTH,
         "top": 1 - _TOP / total,
         "bottom": _BOTTOM / total,
-        "hspace": _GAP / float(np.mean(heights)),
+        "hspace": gap / float(np.mean(heights)),
     }
-    grid = figure.subplots(len(rows), sharex=True, squeeze=False, height_ratios=heights, gridspec_kw=margins)
+    grid = figure.subplots(
+        len(rows), sharex=shared, squeeze=False, height_ratios=heights, gridspec_kw=margins
+    )
     axes = list(grid[:, 0])
     for panel, (label, _) in zip(axes, rows, strict=True):
         panel.set_ylabel(label)

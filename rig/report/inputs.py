@@ -1,7 +1,9 @@
 """What a report is about: the runs, files, model and gains behind the paths that it was given."""
 
+import hashlib
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,8 +15,8 @@ from rig.config.gains import FORMAT as GAINS_FORMAT
 from rig.config.gains import Tuning, load_tuning
 from rig.errors import InputError
 from rig.records.formats.detection import measurement_files
-from rig.records.loading import Source, load_records
-from rig.records.table import SIMULATED_NOTE, Notify
+from rig.records.loading import Source, is_stored, load_records
+from rig.records.table import Notify
 from rig.runs.folder import list_runs
 from rig.runs.run import Run, is_run, load_run
 
@@ -82,24 +84,33 @@ def gathered(
         if notify:
             notify(text)
 
-    folders = [Path(source) for source in sources if not isinstance(source, Run) and Path(source).is_dir()]
-    inputs.model, inputs.model_path = _chosen(model, load_model, "golfrig-model", folders, inputs, note)
-    inputs.tuning, inputs.gains_path = _chosen(gains, load_tuning, GAINS_FORMAT, folders, inputs, note)
-    options = {
-        "angle": inputs.model is None or inputs.model.energy in ("pendulum", "rotor"),
-        "notify": note,
-        **reading,
-    }
-
+    paths = [
+        source.path if isinstance(source, Run) else Path(source) for source in sources if is_stored(source)
+    ]
+    folders = [path for path in paths if path.is_dir()]
     files: dict[Path, tuple[Path, bool]] = {}
-    for source in sources:
-        path = source.path if isinstance(source, Run) else Path(source)
+    for path in paths:
         if path.is_dir():
             files |= {p.resolve(): files.get(p.resolve(), (p, False)) for p in _content(path, inputs)}
         elif path.is_file():
             files[path.resolve()] = (path, True)
         else:
             raise InputError(f"There is no file or folder {path}. Name runs, or a folder of them.")
+    if model is None:
+        candidates = _of_kind("golfrig-model", folders) + _fitted_here(list(files))
+        inputs.model, inputs.model_path = _newest(candidates, load_model, "model", inputs, notify)
+    else:
+        inputs.model, inputs.model_path = _given(model, load_model)
+    if gains is None:
+        candidates = _of_kind(GAINS_FORMAT, folders)
+        inputs.tuning, inputs.gains_path = _newest(candidates, load_tuning, "gains", inputs, notify)
+    else:
+        inputs.tuning, inputs.gains_path = _given(gains, load_tuning)
+    options = {
+        "angle": inputs.model is None or inputs.model.energy in ("pendulum", "rotor"),
+        "notify": note,
+        **reading,
+    }
     for path, named in files.values():
         try:
             inputs.entries.append(_entry(path, named, options, note))
@@ -108,6 +119,10 @@ def gathered(
             if path.suffix not in (".parquet", ".journal"):
                 raise
             inputs.unreadable.append(str(error))
+    if in_memory := [source for source in sources if not is_stored(source)]:
+        inputs.entries += [
+            Entry(r.name, None, r, True, r.simulated) for r in load_records(in_memory, **options)
+        ]
     if not inputs.entries:
         places = ", ".join(map(str, folders)) or "what was given"
         raise InputError(" ".join(inputs.unreadable) or f"There are no runs in {places}. Check the path.")
@@ -126,11 +141,8 @@ def _content(folder: Path, inputs: Inputs) -> list[Path]:
 
 def _entry(path: Path, named: bool, options: Mapping[str, Any], note: Notify) -> Entry:
     if not is_run(path):
-        notes: list[str] = []
-        (imported,) = load_records(path, **{**options, "notify": notes.append})
-        for text in notes:
-            note(text)
-        return Entry(path.name, None, imported, named, f"{path.name}: {SIMULATED_NOTE}" in notes)
+        (imported,) = load_records(path, **options)
+        return Entry(path.name, None, imported, named, imported.simulated)
     run = load_run(path)
     # Reading the columns checks them, so that damage shows here and not half-way through a figure.
     empty = not len(run["time"])
@@ -143,30 +155,44 @@ def _entry(path: Path, named: bool, options: Mapping[str, Any], note: Notify) ->
     return Entry(path.name, run, record, named, bool(run.metadata["simulation"]))
 
 
-def _chosen(
-    given: Loaded | str | os.PathLike[str] | None,
-    load: Callable[[Path], Loaded],
-    kind: str,
-    folders: Sequence[Path],
-    inputs: Inputs,
-    note: Notify,
+def _given(
+    given: Loaded | str | os.PathLike[str], load: Callable[[Path], Loaded]
+) -> tuple[Loaded, Path | None]:
+    return (load(Path(given)), Path(given)) if isinstance(given, str | os.PathLike) else (given, None)
+
+
+def _newest(
+    found: Sequence[Path], load: Callable[[Path], Loaded], option: str, inputs: Inputs, notify: Notify | None
 ) -> tuple[Loaded | None, Path | None]:
-    """What was given, or else the newest file of this kind in the folders."""
-    if isinstance(given, str | os.PathLike):
-        return load(Path(given)), Path(given)
-    if given is not None:
-        return given, None
-    found = [path for folder in folders for path in folder.glob("*.json") if _is_of_kind(path, kind)]
+    """The user is told the full path. The page, which gets passed on, has only the name."""
     if not found:
         return None, None
     # A copy or a checkout can give all files one time; model-10 then comes after model-2 and model.
     path = max(found, key=lambda path: (path.stat().st_mtime, len(path.name), path.name))
-    note(f"{path.name}: taken as the folder's newest {kind.removeprefix('golfrig-')} file")
+    others = sorted({str(other.resolve()) for other in found} - {str(path.resolve())})
+    inputs.notes.append(f"{path.name}: taken as the newest {option} file")
+    if notify:
+        passed_over = f", the newest. --{option} chooses another: {', '.join(others)}" if others else ""
+        notify(f"Using the {option} file {path.resolve()}{passed_over}")
     try:
         return load(path), path
     except (InputError, IdentificationError) as error:
         inputs.unreadable.append(str(error))
         return None, None
+
+
+def _of_kind(kind: str, folders: Sequence[Path]) -> list[Path]:
+    return [path for folder in folders for path in folder.glob("*.json") if _is_of_kind(path, kind)]
+
+
+def _fitted_here(files: Sequence[Path]) -> list[Path]:
+    """The models in the working folder, where `identify` writes, that were fitted to any of these files."""
+    models = {path: path.read_bytes() for path in _of_kind("golfrig-model", [Path()])}
+    digests = []
+    for path in files if models else ():
+        with suppress(OSError), path.open("rb") as file:
+            digests.append(hashlib.file_digest(file, "sha256").hexdigest().encode())
+    return [path for path, content in models.items() if any(digest in content for digest in digests)]
 
 
 def _is_of_kind(path: Path, kind: str) -> bool:

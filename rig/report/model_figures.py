@@ -14,6 +14,8 @@ Spans = Sequence[tuple[float, float]]
 # Blue, red and green are the models that have them in the paper's figure.
 _METHOD_COLOURS = {
     "refined": INK,
+    "this model": BLUE,
+    "the other": RED,
     "paper": BLUE,
     "unprojected": RED,
     "physics": GREEN,
@@ -44,11 +46,11 @@ def prediction(result: Prediction, units: Units, left_out: Spans) -> Figure:
     return drawing.with_legend(figure)
 
 
-def comparison(results: Mapping[str, Prediction], units: Units) -> Figure:
+def comparison(results: Mapping[str, Prediction], units: Units, title: str = "Baselines") -> Figure:
     first = next(iter(results.values()))
     unit = units.position
     figure, (top, bottom) = panels(
-        "Baselines", "time (s)", (f"{units.coordinate} ({unit})", 2.3), (f"Σ error² ({unit}²)", 1.9)
+        title, "time (s)", (f"{units.coordinate} ({unit})", 2.3), (f"Σ error² ({unit}²)", 1.9)
     )
     trace(top, first.time, first.measured, "#c3cad2", linewidth=4, label="measured")
     for name, result in results.items():

@@ -1,6 +1,6 @@
 """The sections on the model: what it is, and how well it predicts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import partial
 from xml.etree.ElementTree import Element
 
@@ -12,6 +12,7 @@ from identification.model.grading import GOOD_VALIDATION
 from rig.report import model_figures
 from rig.report.assessment import Assessment, records_of
 from rig.report.drawing import Array, Units
+from rig.report.equations import equations, meaning
 from rig.report.inputs import Entry
 from rig.report.markup import Blocks, Plot, amount, badge, counted, number, percent, table, tag
 
@@ -108,7 +109,32 @@ def baselines_section(assessment: Assessment) -> Blocks:
     )
 
 
-def parameters_section(model: Model) -> Blocks:
+def equations_table(model: Model, *, numbers: bool) -> Element:
+    rows = (
+        tag("tr", tag("th", title), tag("td", line))
+        for title, line in equations(model, numbers=numbers).items()
+    )
+    return tag("table", *rows, kind="formulas")
+
+
+def parameter_table(model: Model, truth: Mapping[str, float] | None = None) -> Element:
+    intervals = {name: f"{number(a, 5)} to {number(b, 5)}" for name, (a, b) in model.intervals.items()}
+    intervals |= dict.fromkeys(model.structure.known, "known")
+    rows = (
+        (
+            name,
+            number(value, 5),
+            number(truth[name], 5) if truth and name in truth else "–",
+            "" if model.units[name] == "1" else model.units[name],
+            intervals.get(name, "–"),
+            meaning(model, name),
+        )
+        for name, value in model.parameters.items()
+    )
+    return table(("Parameter", "Value", "True", "Unit", "95 % interval", "Meaning"), rows, numeric=[1, 2])
+
+
+def parameters_section(model: Model, truth: Mapping[str, float]) -> Blocks:
     duration = sum(source.duration for source in model.sources)
     units = Units(model.position_unit)
     yield tag(
@@ -117,18 +143,14 @@ def parameters_section(model: Model) -> Blocks:
         f"{duration:.1f} s in {counted(len(model.sources), 'run')}. Parameters are referred to the load."
         + ("" if model.intervals else " This method gives no intervals."),
     )
-    intervals = {name: f"{number(a, 5)} to {number(b, 5)}" for name, (a, b) in model.intervals.items()}
-    intervals |= dict.fromkeys(model.structure.known, "known")
-    rows = (
-        (
-            name,
-            number(value, 5),
-            "" if model.units[name] == "1" else model.units[name],
-            intervals.get(name, ""),
-        )
-        for name, value in model.parameters.items()
+    yield parameter_table(model, truth)
+    if truth:
+        yield tag("p", "The true values are the simulator's. The fit never saw them.", kind="quiet")
+    yield tag("h3", "Equations")
+    yield tag(
+        "p", f"q is the {units.coordinate}, v the speed, u the motor's {units.effort} and N the gear ratio."
     )
-    yield table(("Parameter", "Value", "Unit", "95 % interval" if intervals else ""), rows, numeric=[1])
+    yield equations_table(model, numbers=False)
     if model.coverage:
         yield tag("h3", "Coverage")
         yield tag("p", "The data covered these ranges. Outside them the model extrapolates.")
@@ -145,16 +167,16 @@ def parameters_section(model: Model) -> Blocks:
         yield table(("Quantity", "From", "To", "Unit"), ranges, numeric=[1, 2])
     if model.selection:
         yield tag("h3", "Terms tried")
-        yield tag("p", "Each figure is the cross-validated error with the term, divided by that without it.")
+        yield tag("p", "A term is kept if it clearly lowers the error on data that it was not fitted to.")
         trials = (
             (
-                outcome,
-                ", ".join(f"{t.term} {t.error_ratio:.2f}" for t in model.selection if t.kept == kept)
-                or "none",
+                trial.term,
+                _change(trial.error_ratio),
+                badge("kept", "good") if trial.kept else badge("dropped", "plain"),
             )
-            for outcome, kept in (("Kept", True), ("Dropped", False))
+            for trial in sorted(model.selection, key=lambda trial: not trial.kept)
         )
-        yield table(("Outcome", "Terms"), trials)
+        yield table(("Term", "Error with it", ""), trials, numeric=[1])
     if any(source.excluded for source in model.sources):
         yield tag("h3", "Stretches left out")
         yield tag(
@@ -240,6 +262,11 @@ def left_out(assessment: Assessment | None, entry: Entry) -> model_figures.Spans
         return ()
     first, last = entry.record.time[[0, -1]]
     return [(max(a, first), min(b, last)) for a, b in source.excluded if a < last and b > first]
+
+
+def _change(ratio: float) -> str:
+    share = abs(1 - ratio)
+    return "the same" if share < 0.005 else f"{percent(share)} {'lower' if ratio < 1 else 'higher'}"
 
 
 def _worst_first(assessment: Assessment) -> list[Entry]:

@@ -38,7 +38,7 @@ def signals(
 
 
 def response(run: Run) -> Figure:
-    """Of a controller. Rows for a reference and an energy are there if the controller set them."""
+    """Rows for a reference and an energy are there if the controller set them."""
     time = run["time"]
     # The estimate of the stretch can run away in a controller that had to be stopped.
     stretch = run.columns.get("stretch", 0.0) if run.status == "completed" else 0.0

@@ -8,19 +8,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from identification import Model
+from identification import Model, load_model
 from rig.config.gains import Tuning
 from rig.errors import InputError
-from rig.records.loading import Source
+from rig.records.loading import Source, listed
 from rig.records.table import Notify
 from rig.report import model_sections, run_sections
 from rig.report.assessment import Assessment, assessed
+from rig.report.comparing import comparison_section, true_values
 from rig.report.drawing import Units
+from rig.report.frequency_section import frequency_section
 from rig.report.inputs import Inputs, gathered
 from rig.report.markup import Blocks
 from rig.report.page import START, page
 from rig.report.verdict import verdict, verdict_blocks
-from rig.runs.run import Run
 from rig.system.files import new_file
 
 _FIGURE_FORMATS = ("pdf", "svg", "png")
@@ -74,14 +75,16 @@ def write_report(
     figures: str | os.PathLike[str] | None = None,
     figure_format: str = "pdf",
     notify: Notify | None = None,
+    against: Model | str | os.PathLike[str] | None = None,
     **reading: Any,
 ) -> Report:
     """Write one self-contained HTML page on runs, folders of runs and foreign files.
 
-    Without `model` or `gains`, the newest in the given folders are taken. `horizon` defaults to that of the
-    model's own validation. `prior` holds nominal parameters for the `baselines`. With `figures`, each figure
-    is also saved in that folder as pdf, svg or png. `notify` and `reading` are as for `load_records`.
-    An earlier report at `out` is replaced; any other file is refused. Raises `InputError`.
+    Without `model` or `gains`, the newest in the given folders are taken; a model in the working folder
+    counts too if it was fitted to these runs. `against` is a second model, shown beside it. `horizon`
+    defaults to that of the model's own validation. `prior` holds nominal parameters for the `baselines`.
+    With `figures`, each figure is also saved in that folder as pdf, svg or png. `notify` and `reading` are
+    as for `load_records`. An earlier report at `out` is replaced; any other file raises `InputError`.
     """
     path, figure_format = Path(out), figure_format.lower()
     _require_replaceable(path)
@@ -89,14 +92,15 @@ def write_report(
         raise InputError(f"Unknown figure format '{figure_format}'. Choose pdf, svg or png.")
     if figures is not None and Path(figures).is_file():
         raise InputError(f"{figures} is a file. Name a folder for the figures.")
-    sources = [runs] if isinstance(runs, Run | str | os.PathLike) else list(runs)
-    inputs = gathered(sources, model, gains, reading, notify)
+    inputs = gathered(listed(runs), model, gains, reading, notify)
+    if against is not None and inputs.model is None:
+        raise InputError("--against needs a model to compare with, and none was found. Give --model as well.")
     assessment = assessed(inputs.model, inputs.entries, horizon, baselines, prior) if inputs.model else None
     judged = verdict(inputs, assessment)
     content, images = page(
         _subtitle(inputs),
         verdict_blocks(judged, inputs, assessment),
-        _sections(inputs, assessment),
+        _sections(inputs, assessment, against),
         None if figures is None else figure_format,
     )
     saved = {Path(figures or "") / name: image for name, image in images.items()}
@@ -117,13 +121,17 @@ def write_report(
     )
 
 
-def _sections(inputs: Inputs, assessment: Assessment | None) -> dict[str, Blocks]:
+def _sections(
+    inputs: Inputs, assessment: Assessment | None, against: Model | str | os.PathLike[str] | None
+) -> dict[str, Blocks]:
     sections: dict[str, Blocks] = {}
     if assessment:
         sections = {
             "Validation": model_sections.validation_section(assessment),
+            "Two models": _two_models(inputs, assessment, against),
+            "Frequency response": frequency_section(assessment),
             "Baselines": model_sections.baselines_section(assessment),
-            "Parameters": model_sections.parameters_section(assessment.model),
+            "Parameters": model_sections.parameters_section(assessment.model, true_values(assessment)),
             "Matrices": model_sections.matrices_section(assessment.model),
             "Friction and energy": model_sections.energy_section(assessment),
         }
@@ -134,6 +142,21 @@ def _sections(inputs: Inputs, assessment: Assessment | None) -> dict[str, Blocks
     sections["Runs"] = run_sections.runs_section(inputs, assessment, units)
     sections["Loop timing"] = run_sections.timing_section(inputs.runs)
     return sections
+
+
+def _two_models(
+    inputs: Inputs, assessment: Assessment, against: Model | str | os.PathLike[str] | None
+) -> Blocks:
+    if against is None:
+        return
+    other, path = (against, None) if isinstance(against, Model) else (load_model(against), Path(against))
+    names = [
+        inputs.model_path.name if inputs.model_path else "This model",
+        path.name if path else "The other",
+    ]
+    if names[0] == names[1] and inputs.model_path and path:
+        names = ["/".join(file.resolve().parts[-2:]) for file in (inputs.model_path, path)]
+    yield from comparison_section(assessment, other, (names[0], names[1]))
 
 
 def _subtitle(inputs: Inputs) -> str:

@@ -19,3 +19,7 @@ COLUMNS = {
     "drive_limited": "flag",
 }
 """The columns of every run, with their units. A law's own signals follow them."""
+
+# Whatever golfrig exported of a run holds this key with its format version.
+EXPORT_KEY = "golfrig_run_export"
+EXPORT_VERSION = 1

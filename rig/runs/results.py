@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controllers.swing_up import BALANCING
+from identification.shown import Shown
 from rig.config.gains import Tuning
 from rig.runs.run import Run
 
@@ -17,7 +18,7 @@ _FEWEST_IMPACT_SAMPLES = 8
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(Shown):
     runs: tuple[Run, ...]
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     """Doubts about the model and the bench, those that the runs raised included."""

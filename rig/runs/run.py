@@ -15,9 +15,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from identification.shown import Shown
 from rig.errors import InputError
 from rig.runs import journal
 from rig.runs.clamping import clamped_stretches
+from rig.runs.columns import EXPORT_KEY, EXPORT_VERSION
 from rig.runs.metadata import VERSION
 from rig.runs.sealing import METADATA_KEY, read_journal, stored_metadata, typed_columns
 
@@ -28,7 +30,7 @@ Columns = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Shown):
     """A recorded run. `run["position"]` is a column; the columns are read when first needed."""
 
     path: Path
@@ -64,7 +66,34 @@ class Run:
         return tuple((start, stop) for start, stop in stretches)
 
     def __getitem__(self, column: str) -> NDArray[Any]:
+        if column not in self.columns:
+            raise KeyError(f"{self.path.name} has no column {column!r}, only: {', '.join(self.columns)}")
         return self.columns[column]
+
+    def __contains__(self, column: object) -> bool:
+        return column in self.columns
+
+    def __iter__(self) -> Iterator[str]:
+        """The columns' names, as in a data frame."""
+        return iter(self.columns)
+
+    def __len__(self) -> int:
+        """The number of samples."""
+        return len(self["time"])
+
+    def __bool__(self) -> bool:
+        """Also without samples."""
+        return True
+
+    def to_pandas(self) -> Any:
+        """The columns as a DataFrame. Its `attrs` hold the units and the gear ratio."""
+        try:
+            import pandas
+        except ImportError as error:
+            raise InputError("pandas is not installed. Run `pip install pandas`.") from error
+        frame = pandas.DataFrame(self.columns)
+        frame.attrs = export_facts(self) | {"units": dict(self.metadata["units"])}
+        return frame
 
     @property
     def torque_offset(self) -> float:
@@ -126,6 +155,22 @@ def clamp_warning(run: Run) -> str | None:
         f"first at {run.clamped[0][0]:.2f} s. Those stretches are not fitted. "
         "`golfrig check` looks for the clamp."
     )
+
+
+def export_facts(run: Run) -> dict[str, Any]:
+    """What an export says about its run."""
+    bench = run.metadata["bench"]
+    return {
+        EXPORT_KEY: EXPORT_VERSION,
+        "name": run.name,
+        "note": run.metadata["note"],
+        "started": run.metadata["started"],
+        "status": run.status,
+        "simulated": int(run.metadata["simulation"] is not None),
+        "gear_ratio": float(bench["axis"]["gear_ratio"]),
+        "torque_limit": float(bench["limits"]["torque"]),
+        "torque_offset": run.torque_offset,
+    }
 
 
 def is_run(path: Path) -> bool:

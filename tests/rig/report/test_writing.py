@@ -238,3 +238,18 @@ def test_bad_input_gets_one_message_and_writes_nothing(golfrig, folder, argument
     assert message in refused.err
     assert Path("data.csv").read_text() == "precious"
     assert not Path("report.html").exists()
+
+
+def test_report_takes_the_model_that_identify_just_wrote(golfrig, folder, tmp_path):
+    assert str(tmp_path / "model.json") in golfrig("identify", "runs", "--method", "paper").out
+    result = golfrig("report", "runs", "--no-baselines", "--json")
+    assert result.json["model"] == "model.json"
+    assert f"Using the model file {tmp_path / 'model.json'}" in result.err
+    assert str(folder / "model.json") in result.err
+    assert str(tmp_path) not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_model_of_other_runs_in_the_working_folder_is_passed_over(report, folder, identified, monkeypatch):
+    monkeypatch.chdir(folder.parent)
+    identified("paper", "paper").save("model.json")
+    assert report(folder)[0].model == folder / "model.json"

@@ -1,0 +1,122 @@
+"""The small tables and the figures of `identification.shown`."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from identification import Model, Validation, friction_curve
+from rig.report import drawing, model_figures, run_figures
+from rig.report.drawing import Units
+from rig.report.markup import amount, bullets, counted, number, percent, table, tag
+from rig.report.model_sections import equations_table, manner, parameter_table
+from rig.report.outcomes import outcome
+from rig.runs.results import Result, Tuned, tracking_rms
+from rig.runs.run import Run
+
+_STYLE = ".golfrig th:not(.number), .golfrig td:not(.number) { text-align: left !important; }"
+
+
+class _CellFigure(Figure):
+    def _repr_mimebundle_(self, **_: object) -> dict[str, bytes]:
+        """As the result of a cell. pyplot lets go of it, or the notebook would show it a second time."""
+        from matplotlib import pyplot
+
+        pyplot.close(self)
+        with drawing.styled(), rc_context({"savefig.dpi": 100}):
+            return {"image/png": drawing.rendered(self, "png")}
+
+
+def plot(thing: Run | Result | Model | Validation) -> Figure:
+    """A run's signals, a result's last run, a model's friction, or a validation's worst record."""
+    from matplotlib import pyplot
+
+    # A notebook's backend loads here, and would lose its settings inside `styled`.
+    pyplot.close(pyplot.figure())
+    with drawing.styled(partial(pyplot.figure, FigureClass=_CellFigure)):
+        if isinstance(thing, Model):
+            return model_figures.friction(friction_curve(thing), thing)
+        if isinstance(thing, Validation):
+            worst = max(thing.records, key=lambda record: record.rms)
+            return model_figures.prediction(worst, Units(thing.unit), ())
+        if isinstance(thing, Tuned):
+            return run_figures.bode(thing.tuning)
+        return run_figures.response(thing if isinstance(thing, Run) else thing.runs[-1])
+
+
+def html(thing: Run | Result | Model | Validation) -> str:
+    if isinstance(thing, Model):
+        blocks = _model(thing)
+    elif isinstance(thing, Validation):
+        blocks = _validation(thing)
+    else:
+        blocks = _run(thing) if isinstance(thing, Run) else _result(thing)
+    return tostring(tag("div", tag("style", _STYLE), *blocks, kind="golfrig"), "unicode", method="html")
+
+
+def _heading(title: str, *facts: Any) -> Element:
+    return tag("p", tag("strong", title), *(f" · {fact}" for fact in facts if fact))
+
+
+def _run(run: Run) -> Iterator[Element]:
+    summary, units = run.summary(), run.metadata["units"]
+    ending = run.status if run.status == run.cause else f"{run.status}: {run.cause}"
+    size = f"{summary['duration']:.1f} s, {counted(len(run), 'sample')}, {summary['timing']['missed']} missed"
+    yield _heading(run.path.name, ending, size, run.metadata["simulation"] and "simulated", summary["note"])
+    known = {name: run[name][np.isfinite(run[name])] for name in ("position", "velocity", "torque")}
+    rows = (
+        (name, units[name], *map(number, (values.min(), values.max(), math.sqrt(np.mean(values**2)))))
+        for name, values in known.items()
+        if len(values)
+    )
+    yield table(("Column", "Unit", "Lowest", "Highest", "RMS"), rows, numeric=[2, 3, 4])
+    yield tag("p", tag("small", f"Also: {', '.join(name for name in run if name not in known)}"))
+
+
+def _model(model: Model) -> Iterator[Element]:
+    yield _heading(
+        f"Model: {model.grade}", model.method, model.energy, model.simulated and "from simulated data"
+    )
+    yield equations_table(model, numbers=True)
+    yield parameter_table(model)
+    yield bullets([model.grade_text, *model.warnings])
+
+
+def _validation(validation: Validation) -> Iterator[Element]:
+    yield _heading(
+        f"Validation: {'passed' if validation.passed else 'failed'}",
+        manner(validation.horizon),
+        f"{amount(validation.rms, validation.unit)} RMS, {percent(validation.relative_error)} of the motion",
+    )
+    rows = (
+        (
+            record.name,
+            amount(record.rms, validation.unit),
+            amount(abs(record.residual).max(), validation.unit),
+        )
+        for record in validation.records
+    )
+    yield table(("Run", "RMS error", "Largest error"), rows, numeric=[1, 2])
+
+
+def _result(result: Result) -> Iterator[Element]:
+    rows = (
+        (
+            run.path.name,
+            found.task,
+            found.result or "–",
+            found.detail or "–",
+            amount(tracking_rms(run), "rad"),
+        )
+        for run, found in zip(result.runs, map(outcome, result.runs), strict=True)
+    )
+    yield table(("Run", "Task", "Result", "", "Tracking RMS"), rows, numeric=[4])
+    if isinstance(result, Tuned):
+        yield tag("p", f"Bandwidth {result.tuning.gains.bandwidth:g} rad/s: {result.tuning.margins}.")
+    if result.warnings:
+        yield bullets(result.warnings)
