@@ -17,7 +17,7 @@ test: .venv/installed-test
 	$(ALONE) -m "realtime and not system"
 	$(BIN)/pytest -q tests/rig/safety --cov=rig/safety --cov-branch --cov-fail-under=100
 
-# The slow tests, and those that need Chromium, Mosquitto or a package index.
+# The slow tests, and those that need Chromium, Mosquitto, Octave or a package index.
 test-system: .venv/installed-test
 	$(TOGETHER) -m "system and not realtime"
 	$(ALONE) -m "system and realtime"

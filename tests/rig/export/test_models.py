@@ -69,8 +69,8 @@ def test_python_control_predicts_what_we_do(model):
 
 
 @pytest.mark.system
-@pytest.mark.skipif(not shutil.which("octave-cli"), reason="GNU Octave is not installed")
 def test_octave_predicts_what_we_do(model, tmp_path):
+    assert shutil.which("octave-cli"), "GNU Octave is not installed."
     export_model(model, tmp_path / "club.m")
     script = """
         p = club(); u = @(t) 0.25*sin(pi*min(max(t - p.delay, 0), 0.5)/0.5)^2;
