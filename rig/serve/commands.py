@@ -2,18 +2,23 @@
 
 import json
 import re
+from dataclasses import fields
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from rig.config.excitation import Excitation
 from rig.config.tables import Table, checked, suggestion
 from rig.errors import InputError
+from rig.records.options import Options
 
 LARGEST = 16_384
 """Bytes in a command."""
 
 _ID = re.compile(r"[!-~]{1,64}")
+_STOP = re.compile(
+    r"(?<![a-z])(e?stopp?|emergencystop|halt|abort)(?![a-z]|\W*(false|null|0\b))", re.IGNORECASE
+)
 
 Note = Annotated[str, Field(max_length=1000)]
 Method = Literal["refined", "paper"]
@@ -33,6 +38,15 @@ class Excite(Excitation):
 
 class Session(Table):
     method: Method = "refined"
+    prior: dict[str, float] = Field(default_factory=dict)
+
+
+class Check(Table):
+    pass
+
+
+class Tune(Table):
+    note: Note = ""
 
 
 class Hold(Table):
@@ -46,10 +60,29 @@ class Putt(Table):
     note: Note = ""
 
 
-class Identify(Table):
+class Identify(Session):
     runs: tuple[str, ...] = Field(min_length=1)
     validation: tuple[str, ...] = ()
+
+
+_READING: dict[str, Any] = {field.name: (field.type, field.default) for field in fields(Options)}
+_Reading: Any = create_model("Reading", __base__=Table, **_READING)
+
+
+class IdentifyLog(_Reading):  # type: ignore[misc]
+    """With the options of `load_records`."""
+
+    log: str
     method: Method = "refined"
+    prior: dict[str, float] = Field(default_factory=dict)
+    known: dict[str, float] = Field(default_factory=dict)
+    energy: Literal["auto", "pendulum", "rotor", "mass"] = "auto"
+    start: float | None = None
+    stop: float | None = None
+
+
+class Report(Table):
+    model: str
 
 
 class Deploy(Table):
@@ -66,12 +99,16 @@ COMMANDS: dict[str, type[Table]] = {
     "hold": Hold,
     "putt": Putt,
     "identify": Identify,
+    "identify_log": IdentifyLog,
+    "report": Report,
+    "check": Check,
+    "tune": Tune,
     "deploy": Deploy,
     "clear": Clear,
 }
 """All but `stop`, which has no arguments and passes no checks."""
 
-MOVING = (Excite, Session, Hold, Putt)
+MOVING = (Excite, Session, Hold, Putt, Tune, Check)
 
 
 def decoded(payload: bytes) -> dict[str, Any]:
@@ -84,6 +121,19 @@ def decoded(payload: bytes) -> dict[str, Any]:
     if not isinstance(message, dict):
         raise InputError('A command must be a JSON object, such as {"command": "stop"}.')
     return message
+
+
+def stop_heading(payload: bytes) -> dict[str, str | None] | None:
+    """The heading of the reply, if the payload means stop. Only another command's name rules that out."""
+    try:
+        found = heading(decoded(payload))
+    except InputError:
+        found = heading({})
+    # Without its zero bytes, UTF-16 reads like ASCII.
+    text = payload[:LARGEST].replace(b"\0", b"").decode("latin-1")
+    if found["command"] == "stop" or (found["command"] not in COMMANDS and _STOP.search(text)):
+        return found | {"command": "stop"}
+    return None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -1,63 +1,95 @@
 """From a command to calls of the Python API."""
 
-import contextlib
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from identification import Model, load_model
 from rig import control
 from rig.bench.bench import Bench
+from rig.commissioning import checking
+from rig.config.plan import Plan
 from rig.config.tables import Table
 from rig.control.preflight import GainsSource, vetted
-from rig.errors import BenchError, InputError
+from rig.errors import InputError
+from rig.runs.results import Tuned
 from rig.runs.run import load_run
-from rig.safety.state import STOP_MESSAGES
-from rig.serve import commands
+from rig.serve import analyses, commands
+from rig.serve.background import computed
 from rig.serve.commands import RefusedError
 from rig.serve.stored_files import file_in
 from rig.system.files import unused_path
 from rig.workflows import session as recording
-from rig.workflows.fitting import FitProcess
 
 
 @dataclass(frozen=True)
 class Deployed:
     """The model that holds and putts use. It is kept in memory: a later change of its file has no effect."""
 
-    file: str
+    path: Path
     model: Model
+
+    def label(self, folder: Path) -> str:
+        """The file's name, or its full path if another file in the bench's folder has that name."""
+        namesake = folder / self.path.name
+        return (
+            str(self.path)
+            if namesake.exists() and namesake.resolve() != self.path.resolve()
+            else self.path.name
+        )
 
 
 class Jobs:
     def __init__(self, bench: Bench, gains: GainsSource = None) -> None:
         self.bench = bench
+        self.folder = bench.out
+        self.logs = bench.out / "logs"
         self.deployed: Deployed | None = None
+        self.tuned: Tuned | None = None
+        """What `tune` found for the deployed model."""
         self._gains = gains
+        self._plan: Plan | None = None
+        self._readings: dict[str | None, tuple[Path, dict[str, Any]]] = {}
+        """Each log that was identified from, by its checksum, and how it was read."""
 
     def deploy(self, model: Model, path: Path) -> None:
         vetted(self.bench, model, self._gains, None, False)
-        self.deployed = Deployed(path.name, model)
+        self.deployed, self.tuned = Deployed(path.absolute(), model), None
+
+    def sources_of(self, model: Model) -> tuple[list[Path], dict[str, Any]]:
+        """The files that a model was validated on or else fitted to, and how to read them."""
+        if model.sources and (log := self._readings.get(model.sources[0].sha256)):
+            return [log[0]], log[1]
+        names = model.validation.records if model.validation else [source.name for source in model.sources]
+        if found := [path for path in self.folder.glob("*.parquet") if path.name in names]:
+            return sorted(found), {}
+        raise InputError(
+            "This model's runs are not in the bench's folder. For a log, identify from it again."
+        )
 
     def check(self, command: Table) -> None:
         """Refuse what can be refused at once. The API checks everything again."""
         if isinstance(command, commands.Excite):
             recording.require_within_limits(command, self.bench.config)
-        if isinstance(command, commands.Hold | commands.Putt):
+        if isinstance(command, commands.Hold | commands.Putt | commands.Tune):
             self._model()
         if isinstance(command, commands.Identify) and set(command.runs) & set(command.validation):
             raise InputError("A model cannot be validated on a run that it is fitted to. Choose another.")
 
     def perform(self, command: Table, stop: threading.Event) -> dict[str, Any]:
         """Blocks until the command is done, and returns its figures."""
-        bench, gains = self.bench, self._gains
+        bench, gains = self.bench, self.tuned.tuning if self.tuned else self._gains
         match command:
             case commands.Excite():
                 given = command.model_dump(exclude_unset=True, exclude={"duration"})
                 recording.excite(bench, duration=command.duration, **given)
             case commands.Session():
-                session = recording.session(bench, method=command.method)
+                session = recording.session(
+                    bench, self._plan, method=command.method, prior=command.prior or None
+                )
                 return {"model": session.model_path.name}
             case commands.Hold(target=target, duration=duration, note=note):
                 return control.hold(bench, self._model(), target, duration, gains=gains, note=note).summary()
@@ -65,9 +97,18 @@ class Jobs:
                 stroke = control.putt(bench, self._model(), speed, gains=gains, note=note)
                 return stroke.summary()
             case commands.Identify():
-                return {"model": self._identify(command, stop).name}
+                return self._identify(command, stop)
+            case commands.IdentifyLog():
+                return self._identify_log(command, stop)
+            case commands.Report():
+                return {"report": self._report(command, stop).name}
+            case commands.Check():
+                return self._check()
+            case commands.Tune(note=note):
+                self.tuned = control.tune(bench, self._model(), note=note)
+                return self.tuned.summary() | {"gains": self.tuned.path.name}
             case commands.Deploy():
-                path = file_in(bench.out, command.model, ".json")
+                path = file_in(self.folder, command.model, ".json")
                 self.deploy(load_model(path), path)
                 return {"model": path.name}
             case commands.Clear():
@@ -81,21 +122,58 @@ class Jobs:
             )
         return self.deployed.model
 
-    def _identify(self, command: commands.Identify, stop: threading.Event) -> Path:
-        bench = self.bench
+    def _check(self) -> dict[str, Any]:
+        """The page has asked before it sent this. Later sessions follow the plan that the check proposes."""
+        self.bench.out = self.folder / "checks"
+        try:
+            checkup = checking.check(self.bench, lambda _: True)
+        finally:
+            self.bench.out = self.folder
+        self._plan = checkup.plan or self._plan
+        return checkup.summary()
+
+    def _identify(self, command: commands.Identify, stop: threading.Event) -> dict[str, Any]:
         runs, validation = (
-            [file_in(bench.out, name, ".parquet") for name in names]
+            [file_in(self.folder, name, ".parquet") for name in names]
             for names in (command.runs, command.validation)
         )
         for path in runs + validation:
             if (status := load_run(path).status) != "completed":
                 raise InputError(f"{path.name} is {status}. Choose runs that were completed.")
-        bench.announce("Identifying")
-        with contextlib.closing(FitProcess(beside_a_run=False, method=command.method)) as fit:
-            fit.submit(runs, validation)
-            while not (fitted := fit.finished(0.05)):
-                if stop.is_set():
-                    raise BenchError(STOP_MESSAGES["stopped"], "stopped")
-        path = unused_path(bench.out / "model.json")
-        recording.publish_model(bench, fitted[1], path)
+        gravity = self.bench.config.axis.gravity
+        options = {
+            "method": command.method,
+            "prior": command.prior or None,
+            "energy": "auto" if gravity else "rotor",
+        }
+        horizon = None if gravity else recording.ROTOR_HORIZON
+        return self._fit(partial(analyses.fit, runs, validation, horizon, options), stop)[1]
+
+    def _identify_log(self, command: commands.IdentifyLog, stop: threading.Event) -> dict[str, Any]:
+        path = file_in(self.logs, command.log, "")
+        reading = command.model_dump(
+            exclude_unset=True, exclude={"log", "method", "prior", "known", "energy"}
+        )
+        options = {"method": command.method, "energy": command.energy, **reading}
+        options |= {"prior": command.prior or None, "known": command.known}
+        model, result = self._fit(partial(analyses.fit, [path], [], None, options), stop)
+        self._readings[model.sources[0].sha256] = (path, reading)
+        return result
+
+    def _fit(
+        self, fit: Callable[[], tuple[Model, list[str]]], stop: threading.Event
+    ) -> tuple[Model, dict[str, Any]]:
+        self.bench.announce("Identifying")
+        model, notes = computed(fit, stop)
+        path = unused_path(self.folder / "model.json")
+        recording.publish_model(self.bench, model, path)
+        return model, {"model": path.name, "notes": notes}
+
+    def _report(self, command: commands.Report, stop: threading.Event) -> Path:
+        model = file_in(self.folder, command.model, ".json")
+        sources, reading = self.sources_of(load_model(model))
+        path = unused_path(self.folder / "report.html")
+        self.bench.announce("Writing the report")
+        whole = sources if sources[0].parent == self.logs else [self.folder]
+        computed(partial(analyses.report, whole, path, model, reading), stop)
         return path

@@ -3,6 +3,7 @@
 import asyncio
 import math
 import time
+from collections import deque
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +12,13 @@ import numpy as np
 from identification import Model
 from rig.bench.observer import Observer
 from rig.runs.run import Columns, Run
+from rig.serve.curves import tracking_error
 from rig.serve.feed import Feed
 from rig.serve.stored_files import model_entry, run_entry
 
 _SENT = ("time", "position", "velocity", "torque", "reference", "energy", "lateness")
 _POSITION_LIFE = 0.5
+_KEPT = 20.0
 
 
 class Relay(Observer):
@@ -23,6 +26,8 @@ class Relay(Observer):
 
     def __init__(self, feed: Feed) -> None:
         self.doing = ""
+        self.recent: deque[dict[str, Any]] = deque()
+        """The newest run's last seconds of telemetry. For the event loop's thread alone."""
         self._feed = feed
         self._events = asyncio.get_running_loop()
         self._seen = (math.nan, -math.inf)
@@ -51,7 +56,20 @@ class Relay(Observer):
         if (answered := columns["position"][np.isfinite(columns["position"])]).size:
             self.saw(float(answered[-1]))
         run = {**self._run, "missed": int(columns["tick"][-1]) + 1 - self._received}
-        self._post("telemetry", {"run": run} | {name: columns[name].round(7) for name in _SENT})
+        sent = {name: columns[name] for name in _SENT} | {"error": tracking_error(columns)}
+        self._events.call_soon_threadsafe(
+            self._pass_on, {"run": run} | {n: v.round(7) for n, v in sent.items()}
+        )
+
+    def _pass_on(self, batch: dict[str, Any]) -> None:
+        recent = self.recent
+        recent.append(batch)
+        while (
+            recent[0]["run"]["number"] != batch["run"]["number"]
+            or recent[0]["time"][-1] < batch["time"][-1] - _KEPT
+        ):
+            recent.popleft()
+        self._feed.publish("telemetry", batch)
 
     def run_ended(self, run: Run) -> None:
         self._post("event", {"event": "run_ended", "time": time.time(), "run": run_entry(run)})

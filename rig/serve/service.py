@@ -50,7 +50,7 @@ class Service:
         self.mqtt: dict[str, Any] | None = None
         """The bridge's part of the status."""
         self.stops = 0
-        self._jobs = jobs
+        self.jobs = jobs
         self._relay = Relay(self.feed)
         self._seen = SeenIds(name)
         self._thread = ThreadPoolExecutor(1, "golfrig-bench")
@@ -103,8 +103,11 @@ class Service:
     def busy(self) -> bool:
         return self._job is not None
 
+    def recent_telemetry(self) -> list[dict[str, Any]]:
+        return list(self._relay.recent)
+
     def status(self) -> dict[str, Any]:
-        config, deployed, limits = self.bench.config, self._jobs.deployed, self.bench.config.limits
+        config, deployed, limits = self.bench.config, self.jobs.deployed, self.bench.config.limits
         return {
             "bench": self.name,
             "time": time.time(),
@@ -112,7 +115,8 @@ class Service:
             "activity": self._relay.doing if self.busy else "",
             "fault": self._fault(),
             "position": self._relay.position,
-            "model": deployed and deployed.file,
+            "model": deployed and deployed.label(self.jobs.folder),
+            "gains": self.jobs.tuned and self.jobs.tuned.path.name,
             "last": self._last,
             "drive": config.drive.protocol,
             "simulated": self.bench.simulator is not None,
@@ -131,13 +135,13 @@ class Service:
 
         `objection` gets the command's name, and gives the transport's own reason to refuse it.
         """
+        if stop := commands.stop_heading(payload):
+            self.stop()
+            return {**stop, "status": "completed", "runs": [], "result": {}}
         heading = commands.heading({})
         try:
             message = commands.decoded(payload)
             heading = commands.heading(message)
-            if heading["command"] == "stop":
-                self.stop()
-                return {**heading, "status": "completed", "runs": [], "result": {}}
             command = commands.command_of(message)
             # The id is spent first: a command that is refused now must not succeed when it is sent again.
             self._seen.require_new(heading["id"])
@@ -150,7 +154,7 @@ class Service:
                 if self._state() == "unreachable":
                     raise RefusedError(fault["message"], "unreachable")
                 raise RefusedError(f"A fault is latched; send `clear` first. {fault['message']}", "latched")
-            self._jobs.check(command)
+            self.jobs.check(command)
             if self._closing:
                 raise RefusedError("The server is shutting down.", "closed")
         except RigError as error:
@@ -184,7 +188,7 @@ class Service:
             # Entering the bench's job forgets earlier stops.
             if job.stop.is_set() or self._closing:
                 raise BenchError(STOP_MESSAGES["stopped"], "stopped")
-            return self._jobs.perform(job.command, job.stop)
+            return self.jobs.perform(job.command, job.stop)
 
     async def _watch(self) -> None:
         while True:

@@ -1,23 +1,17 @@
 """The runs and models in the bench's folder, as clients see them: by file name, never by path."""
 
 import functools
-import math
+import re
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from identification import IdentificationError, Model, load_model
 from rig.errors import InputError
-from rig.runs.run import Columns, Run, is_run, load_run
+from rig.runs.run import Run, is_run, load_run
 
-_PLOTTED = ("time", "position", "reference", "torque")
-_PLOT_BUCKETS = 1000
-_ROWS_PER_READ = 65_536
+_OWN = re.compile(rb'"format": "golfrig-|<meta name="generator" content="golfrig">')
 
 Entry = dict[str, Any]
 
@@ -26,7 +20,17 @@ def file_in(folder: Path, name: str, suffix: str) -> Path:
     for path in _files(folder, suffix):
         if path.name == name:
             return path
-    raise InputError(f"There is no {suffix} file named {name!r} in the bench's folder.")
+    raise InputError(f"There is no {suffix or 'uploaded'} file named {name!r} in the bench's folder.")
+
+
+def own_file(folder: Path, name: str) -> Path:
+    """A run, a model, gains or a report. Whatever else lies in the folder is not handed out."""
+    for path in _files(folder, ""):
+        if path.name == name:
+            with path.open("rb") as file:
+                if _OWN.search(file.read(4096)) if path.suffix in (".json", ".html") else is_run(path):
+                    return path
+    raise InputError(f"There is no run, model or report named {name!r} in the bench's folder.")
 
 
 def run_entry(run: Run) -> Entry:
@@ -87,27 +91,3 @@ def _read_model(path: Path, _changed: int) -> Entry | None:
         return model_entry(load_model(path), path)
     except IdentificationError:
         return None
-
-
-def plot_of(path: Path) -> Columns:
-    """Some thousand of a run's samples, among them every extreme. The run is read piece by piece."""
-    load_run(path)
-    pieces: dict[str, list[Any]] = {name: [np.empty(0)] for name in _PLOTTED}
-    try:
-        file = pq.ParquetFile(path, page_checksum_verification=True)
-        bucket = max(1, math.ceil(file.metadata.num_rows / _PLOT_BUCKETS))
-        for batch in file.iter_batches(_ROWS_PER_READ, columns=list(_PLOTTED), use_threads=False):
-            columns = {name: batch[name].to_numpy(zero_copy_only=False) for name in _PLOTTED}
-            kept = np.unique([_extremes(columns[name], bucket) for name in ("position", "torque")])
-            for name, column in columns.items():
-                pieces[name].append(column[kept])
-    except (OSError, KeyError, pa.ArrowException) as error:
-        raise InputError(f"{path.name} is damaged: {error}") from error
-    return {name: np.concatenate(parts).round(6) for name, parts in pieces.items()}
-
-
-def _extremes(values: Any, bucket: int) -> Any:
-    """Indices of the lowest and the highest value in each bucket."""
-    rows = np.pad(values, (0, -len(values) % bucket), constant_values=np.nan).reshape(-1, bucket)
-    lowest, highest = np.nan_to_num(rows, nan=np.inf).argmin(1), np.nan_to_num(rows, nan=-np.inf).argmax(1)
-    return np.array([lowest, highest]) + bucket * np.arange(len(rows))

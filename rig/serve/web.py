@@ -6,15 +6,15 @@ import ipaddress
 import secrets
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
-from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from aiohttp import web
 
-from rig.errors import InputError
-from rig.serve import commands, stored_files
+from identification import IdentificationError
+from rig.errors import InputError, RigError
+from rig.serve import commands
 from rig.serve.feed import Outbox, encoded
+from rig.serve.file_routes import FileRoutes
 from rig.serve.service import Service
 
 MOST_STREAMS = 32
@@ -88,23 +88,33 @@ def _application(service: Service, host: str, token: str) -> web.Application:
             raise web.HTTPForbidden(text="Open the whole address that `golfrig serve` printed at its start.")
         if request.path == f"/{token}":
             raise web.HTTPFound(f"/{token}/")
-        return await handler(request)
+        try:
+            return await handler(request)
+        except ConnectionError:
+            return web.Response(status=499)
+        except (RigError, IdentificationError, OSError) as error:
+            return web.json_response({"message": str(error)}, status=404)
 
     async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
 
-    routes = _Routes(service)
+    routes, files = _Routes(service), FileRoutes(service.jobs)
     application = web.Application(middlewares=[guard], handler_args={"auto_decompress": False})
     application.on_response_prepare.append(add_headers)
+    application.on_shutdown.append(files.close)
     api = f"/{token}/api/v1"
     application.add_routes(
         [
             web.get(f"{api}/status", routes.status),
             web.get(f"{api}/stream", routes.stream),
             web.post(f"{api}/command", routes.command),
-            web.get(f"{api}/runs", routes.runs),
-            web.get(f"{api}/runs/{{file:[^/]+}}", routes.plot),
-            web.get(f"{api}/models", routes.models),
+            web.get(f"{api}/runs", files.runs),
+            web.get(f"{api}/runs/{{file:[^/]+}}", files.plot),
+            web.get(f"{api}/models", files.models),
+            web.get(f"{api}/models/{{file:[^/]+}}", files.prediction),
+            web.get(f"{api}/files/{{file:[^/]+}}", files.download),
+            web.post(f"{api}/logs/{{file:[^/]+}}", files.upload),
+            web.get(f"{api}/live", routes.live),
             web.get(f"/{token}/{{file:[^/]*}}", routes.asset),
         ]
     )
@@ -112,26 +122,19 @@ def _application(service: Service, host: str, token: str) -> web.Application:
 
 
 def _assets() -> dict[str, Path]:
-    # Found without importing the package, which would load IPython.
-    spec = find_spec("uplot")
-    charts = Path(spec.origin).parent / "static" if spec and spec.origin else None
-    if charts is None or not (charts / "uPlot.iife.js").is_file():
-        raise InputError("The page's charts are missing. Run `pip install uplot-python`.")
     own = Path(__file__).parent / "static"
     return {path.name: path for path in own.iterdir() if path.suffix in _TYPES} | {
         "": own / "index.html",
-        "uplot.js": charts / "uPlot.iife.js",
-        "uplot.css": charts / "uPlot.min.css",
+        "uplot.js": own / "uplot" / "uPlot.iife.min.js",
+        "uplot.css": own / "uplot" / "uPlot.min.css",
     }
 
 
 class _Routes:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._folder = service.bench.out
         self._assets = {name: (path.read_bytes(), _TYPES[path.suffix]) for name, path in _assets().items()}
         self._streams = 0
-        self._disk = asyncio.Lock()
 
     async def asset(self, request: web.Request) -> web.Response:
         if (asset := self._assets.get(request.match_info["file"])) is None:
@@ -154,25 +157,11 @@ class _Routes:
             status = 202 if reply["status"] == "accepted" else 200
         return web.json_response(reply, status=status, dumps=encoded)
 
-    async def runs(self, _: web.Request) -> web.Response:
-        return await self._read(lambda: {"runs": stored_files.runs_in(self._folder)})
-
-    async def models(self, _: web.Request) -> web.Response:
-        return await self._read(lambda: {"models": stored_files.models_in(self._folder)})
-
-    async def plot(self, request: web.Request) -> web.Response:
-        name = request.match_info["file"]
-        return await self._read(
-            lambda: stored_files.plot_of(stored_files.file_in(self._folder, name, ".parquet"))
-        )
-
-    async def _read(self, read: Callable[[], Any]) -> web.Response:
-        # One at a time, so that many readers cannot crowd out the threads that watch the loop.
-        async with self._disk:
-            try:
-                return web.json_response(text=await asyncio.to_thread(lambda: encoded(read())))
-            except (InputError, OSError) as error:
-                return web.json_response({"message": str(error)}, status=404)
+    async def live(self, _: web.Request) -> web.Response:
+        recent = self._service.recent_telemetry()
+        # Batch by batch, since one long call of the encoder would hold up the threads that watch the loop.
+        batches = await asyncio.to_thread(lambda: ",".join(map(encoded, recent)))
+        return web.json_response(text=f'{{"telemetry":[{batches}]}}')
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
         if self._streams >= MOST_STREAMS:

@@ -1,4 +1,4 @@
-"""Identification in a process of its own, which yields to the loop and can be ended at once."""
+"""Identification beside a session's runs, in a process that yields to the loop and can be ended at once."""
 
 import contextlib
 import os
@@ -22,18 +22,18 @@ if TYPE_CHECKING:
 class FitProcess:
     """Fits the latest runs that it was given, with `identify`'s `options`. Overtaken ones are skipped."""
 
-    def __init__(self, *, beside_a_run: bool, **options: Any) -> None:
-        self._process, self._connection = start_worker(__name__, beside_a_run, cloudpickle.dumps(options))
+    def __init__(self, **options: Any) -> None:
+        self._process, self._connection = start_worker(__name__, cloudpickle.dumps(options))
 
-    def submit(self, runs: Sequence[Path], validation: Sequence[Path] = ()) -> None:
+    def submit(self, runs: Sequence[Path]) -> None:
         with contextlib.suppress(OSError):
-            self._connection.send((runs, validation))
+            self._connection.send(runs)
 
-    def finished(self, timeout: float = 0.0) -> "tuple[int, Model] | None":
+    def finished(self) -> "tuple[int, Model] | None":
         """The newest model that is ready, and from how many runs. Raises what its fit raised."""
         newest = None
         try:
-            while self._connection.poll(0.0 if newest else timeout):
+            while self._connection.poll():
                 newest = cloudpickle.loads(self._connection.recv_bytes())
         except (EOFError, OSError) as error:
             raise BenchError("The fit's process died. Try fewer or shorter runs.", "crashed") from error
@@ -47,22 +47,17 @@ class FitProcess:
         self._connection.close()
 
 
-def main(connection: Connection, beside_a_run: bool, options: bytes) -> None:
-    set_niceness(19 if beside_a_run else 10)
-    if beside_a_run:
-        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+def main(connection: Connection, options: bytes) -> None:
+    set_niceness(19)
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            runs, validation = connection.recv()
+            runs = connection.recv()
             if connection.poll():
                 continue
             try:
-                records, held_out = (
-                    [load_run(path).record() for path in paths] for paths in (runs, validation)
-                )
+                records = [load_run(path).record() for path in runs]
                 model = identification.identify(records, **cloudpickle.loads(options))
-                if held_out:
-                    model = model.with_validation(identification.validate(model, held_out))
                 connection.send_bytes(cloudpickle.dumps((len(runs), model)))
             except (identification.IdentificationError, InputError) as error:
                 connection.send_bytes(cloudpickle.dumps(InputError(str(error))))

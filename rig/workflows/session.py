@@ -21,7 +21,7 @@ from rig.workflows.fitting import FitProcess
 if TYPE_CHECKING:
     from identification import Model
 
-_ROTOR_HORIZON = 1.0
+ROTOR_HORIZON = 1.0
 """Seconds. Nothing pulls an axis without gravity back, so in a free run any model drifts off."""
 
 
@@ -84,11 +84,7 @@ def session(
 
     with bench.job(), contextlib.ExitStack() as stack:
         # In virtual time a run is over long before its fit would be.
-        fits = (
-            None
-            if bench.virtual_time
-            else stack.enter_context(contextlib.closing(FitProcess(beside_a_run=True, **options)))
-        )
+        fits = None if bench.virtual_time else stack.enter_context(contextlib.closing(FitProcess(**options)))
         for planned in plan.runs:
             if planned.optional and training and _gear_ratio_is_settled(training):
                 continue
@@ -112,7 +108,7 @@ def session(
     rms = None
     if held_out:
         bench.announce("Validating")
-        horizon = None if bench.config.axis.gravity else _ROTOR_HORIZON
+        horizon = None if bench.config.axis.gravity else ROTOR_HORIZON
         validation = identification.validate(model, [run.record() for run in held_out], horizon=horizon)
         model, rms = model.with_validation(validation), validation.rms
     publish_model(bench, model, path)

@@ -46,6 +46,13 @@ export async function get(path) {
   return response.json();
 }
 
+export async function upload(file) {
+  const response = await fetch(`api/v1/logs/${encodeURIComponent(file.name)}`, { method: "POST", body: file });
+  const { log, message } = await response.json();
+  if (!response.ok) throw new Error(message);
+  return log;
+}
+
 async function post(message, patience) {
   const response = await fetch("api/v1/command", {
     method: "POST",

@@ -1,37 +1,57 @@
 // The curves of the run in progress.
 import { COLOURS, chart } from "./chart.js";
 import { byId, setText } from "./dom.js";
+import { get } from "./link.js";
 
 const WINDOW = 20;
 const LONGEST_GAP = 0.1;
 const [BLUE, ORANGE, GREEN, VIOLET] = COLOURS;
 
 const plain = (colour) => [{ label: "", colour }];
-const charts = [
-  [
-    chart(byId("live-angle"), "Angle (rad)", [
-      { label: "measured", colour: BLUE },
-      { label: "reference", colour: ORANGE, dashed: true },
-    ]),
-    ["position", "reference"],
-  ],
-  [chart(byId("live-torque"), "Motor torque (N·m)", plain(GREEN)), ["torque"]],
-  [
-    chart(byId("live-energy"), "Error energy (mJ)", plain(VIOLET), { blank: "Holds and putts only", fromZero: true }),
-    ["energy"],
-  ],
-  [chart(byId("live-lateness"), "Tick lateness (µs)", plain("#7c8b99"), { fromZero: true }), ["lateness"]],
+const CONTROLLED = "Holds and putts only";
+const measured = [
+  { label: "measured", colour: BLUE },
+  { label: "reference", colour: ORANGE, dashed: true },
 ];
-const SCALES = { time: 1, position: 1, reference: 1, torque: 1, energy: 1e3, lateness: 1e6 };
+const charts = [
+  ["live-angle", "Angle (rad)", measured, ["position", "reference"]],
+  ["live-speed", "Speed (rad/s)", plain(BLUE), ["velocity"]],
+  ["live-torque", "Motor torque (N·m)", plain(GREEN), ["torque"]],
+  ["live-error", "Tracking error (mrad)", plain(ORANGE), ["error"], { blank: CONTROLLED }],
+  ["live-energy", "Error energy (mJ)", plain(VIOLET), ["energy"], { blank: CONTROLLED, fromZero: true }],
+  ["live-lateness", "Tick lateness (µs)", plain("#7c8b99"), ["lateness"], { fromZero: true }],
+].map(([id, title, series, names, options]) => [chart(byId(id), title, series, { ...options, group: "live", onZoom }), names]);
+const SCALES = { time: 1, position: 1, reference: 1, velocity: 1, torque: 1, error: 1e3, energy: 1e3, lateness: 1e6 };
 
 let run = null;
 let columns = Object.fromEntries(Object.keys(SCALES).map((name) => [name, []]));
 let drawing = false;
+let zoomed = null;
+let waiting = null;
+
+function onZoom(span) {
+  zoomed = span;
+  if (run) draw();
+}
+
+// After a reload or a lost connection. What arrives meanwhile waits its turn.
+export async function restoreSamples() {
+  if (waiting) return;
+  waiting = [];
+  const { telemetry } = await get("live").catch(() => ({ telemetry: [] }));
+  const batches = [...telemetry, ...waiting];
+  waiting = null;
+  if (telemetry.length) run = null;
+  batches.forEach(addSamples);
+}
 
 export function addSamples(batch) {
+  if (waiting) return waiting.push(batch);
   const last = columns.time.at(-1);
+  if (batch.run.number < run?.number || (batch.run.number === run?.number && batch.time[0] <= last)) return;
   if (batch.run.number !== run?.number) {
     for (const name in columns) columns[name] = [];
+    zoomed = null;
   } else if (batch.time[0] - last > LONGEST_GAP) {
     // What was lost on the way shows as a gap, not as a straight line.
     for (const name in columns) columns[name].push(name === "time" ? last + LONGEST_GAP / 2 : null);
@@ -50,10 +70,12 @@ export function addSamples(batch) {
 function draw() {
   drawing = false;
   const now = columns.time.at(-1);
-  const span = { min: Math.max(0, now - WINDOW), max: Math.max(now, Math.min(run.duration, WINDOW)) };
+  byId("live-out").hidden = !zoomed;
+  const span = zoomed ?? { min: Math.max(0, now - WINDOW), max: Math.max(now, Math.min(run.duration, WINDOW)) };
   for (const [plot, names] of charts) plot.show([columns.time, ...names.map((name) => columns[name])], span);
   const missed = `${run.missed} ${run.missed === 1 ? "tick" : "ticks"} missed`;
   setText(byId("progress"), `${run.name} · ${now.toFixed(1)} of ${run.duration.toFixed(1)} s · ${missed}`);
 }
 
+byId("live-out").onclick = () => onZoom(null);
 for (const [plot, names] of charts) plot.show([[], ...names.map(() => [])]);

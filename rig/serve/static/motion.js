@@ -1,13 +1,15 @@
 // The forms that move the club, and the stop.
-import { byId, setText, significant } from "./dom.js";
+import { byId, degrees, pairs, setText, significant } from "./dom.js";
 import { stop } from "./link.js";
 import { request } from "./outcome.js";
-import { status } from "./status.js";
+import { limitsText, status } from "./status.js";
 
 const DESCRIBED = {
   excite: ({ kind, amplitude, duration }) => `A ${kind} of ${amplitude} N·m for ${duration} s.`,
-  session: () => "Four runs of 10 s each.",
-  hold: ({ target, duration }) => `Hold ${target} rad for ${duration} s.`,
+  session: () => "The runs of a session, about a minute in all.",
+  check: () => "A nudge to each side, a wide swing and short bursts of torque.",
+  tune: () => "A sweep of up to ±0.5 rad (29°) for 10 s, with a small multisine.",
+  hold: ({ target, duration }) => `Hold ${target} rad (${degrees(target)}) for ${duration} s.`,
   putt: ({ speed }) => `A putt at ${speed} rad/s.`,
 };
 
@@ -16,6 +18,7 @@ function valuesOf(form) {
   for (const { name, type, value, disabled } of form.elements) {
     if (!name || disabled || value === "") continue;
     if (name === "frequencies") values[name] = value.trim().split(/,?\s+/).map(Number);
+    else if (name === "prior") values[name] = pairs(value);
     else values[name] = type === "number" ? Number(value) : value;
   }
   return values;
@@ -23,7 +26,7 @@ function valuesOf(form) {
 
 // No modal dialog: it would cover the stop button and take Escape.
 function confirmThen(text, action) {
-  setText(byId("confirm-text"), `${text} Is everybody clear of the club, and the emergency stop at hand?`);
+  setText(byId("confirm-text"), `${text} ${limitsText()}. Is everybody clear of the club, and the emergency stop at hand?`);
   byId("confirm").hidden = false;
   byId("confirm-no").focus();
   byId("confirm-yes").onclick = () => {

@@ -1,14 +1,21 @@
 // What became of a command, shown beside the controls that it belongs to.
-import { byId, setText, significant } from "./dom.js";
+import { byId, downloadLink, element, setText, significant } from "./dom.js";
 import { send } from "./link.js";
 
-const PLACES = { identify: "runs-outcome", deploy: "models-outcome" };
+const PLACES = { identify: "runs-outcome", identify_log: "log-outcome", deploy: "models-outcome", report: "models-outcome" };
+const TONES = { pass: "good", warn: "warn", fail: "bad" };
 const milli = (value) => significant(value * 1e3);
 
 const COMPLETED = {
   excite: (_, runs) => `Recorded ${runs[0]}.`,
   session: ({ model }) => `Identified ${model}. Deploy it under Models.`,
   identify: ({ model }) => `Identified ${model}. Deploy it under Models.`,
+  identify_log: ({ model, notes }) => [`Identified ${model}.`, ...notes].join("\n"),
+  report: ({ report }) => `Wrote ${report}. `,
+  check: ({ failed, plan }) =>
+    plan ? "No step failed. Sessions now use the amplitudes that the check found." : `Failed: ${failed.join(", ")}. Mend that, and check again.`,
+  tune: ({ gains, bandwidth, margins }) =>
+    `Holds and putts now use ${gains}: ${bandwidth} rad/s, with margins of ${significant(margins.gain)} dB and ${significant(margins.phase, 2)}°. `,
   deploy: ({ model }) => `Holds and putts now use ${model}.`,
   clear: () => "The fault is cleared.",
   hold: ({ target, error }) => `Held ${target} rad, ending ${milli(Math.abs(error))} mrad from it.`,
@@ -18,11 +25,24 @@ const COMPLETED = {
       : `Passed the ball at ${speed.toFixed(3)} rad/s (asked: ${target_speed}).`,
 };
 
-export function showOutcome({ command, status, cause, message, result, runs }) {
+export function showCheck(reply) {
+  if (reply?.command !== "check") return;
+  const row = ({ name, verdict, finding, remedy }) => {
+    const tag = element("span", `tag ${TONES[verdict] ?? ""}`, verdict);
+    return element("li", "", tag, element("span", "", element("b", "", `${name.replaceAll("_", " ")} `), finding, remedy && ` → ${remedy}`));
+  };
+  byId("check-steps").replaceChildren(...(reply.result?.steps ?? []).map(row));
+}
+
+export function showOutcome(reply) {
+  const { command, status, cause, message, result, runs } = reply;
+  showCheck(reply);
   for (const other of document.querySelectorAll(".outcome")) setText(other, "");
   const place = byId(PLACES[command] ?? "move-outcome");
-  place.className = `outcome ${status}`;
+  place.className = `outcome ${result?.failed?.length ? "failed" : status}`;
   setText(place, status === "completed" ? COMPLETED[command](result, runs) : message);
+  if (result?.report ?? result?.gains) place.append(downloadLink(result.report ?? result.gains, "Download"));
+  place.append(...(result?.warnings ?? []).map((warning) => element("span", "warning", warning)));
   // On a phone the page has scrolled to the curves, and none will come.
   if (status === "failed" && cause === "bad_input") place.scrollIntoView({ block: "nearest" });
 }

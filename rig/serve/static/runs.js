@@ -1,12 +1,10 @@
 // The list of runs, their plots, and identification from those selected.
-import { COLOURS, chart } from "./chart.js";
-import { byId, element, setText, significant, stem } from "./dom.js";
+import { COLOURS, linkedCharts } from "./chart.js";
+import { byId, downloadLink, element, pairs, setText, significant, stem } from "./dom.js";
 import { get } from "./link.js";
 import { request, showOutcome } from "./outcome.js";
 
 const selected = new Set();
-let plots = [];
-let plotting = 0;
 
 const complain = (message) => showOutcome({ command: "identify", status: "refused", message });
 
@@ -17,7 +15,7 @@ function row(run) {
   box.checked = selected.has(run.file);
   box.onchange = () => {
     selected[box.checked ? "add" : "delete"](run.file);
-    compare().catch((error) => complain(error.message));
+    compare(null);
   };
   const { missed, lateness_p99 } = run.timing;
   const facts = [
@@ -31,7 +29,9 @@ function row(run) {
   tag.title = run.message;
   const details = element("span", "quiet", facts.filter(Boolean).join(" · "));
   const note = run.note && element("span", "note", run.note);
-  return element("li", "", element("label", "", box, element("span", "", stem(run.file)), tag, details, note));
+  const links = [downloadLink(run.file, "CSV", "csv"), downloadLink(run.file, ".mat", "mat"), downloadLink(run.file, "Parquet")];
+  const label = element("label", "", box, element("span", "", stem(run.file)), tag, details, note);
+  return element("li", "", label, element("span", "buttons", ...links));
 }
 
 export async function showRuns() {
@@ -47,37 +47,34 @@ export async function showRuns() {
   choice.replaceChildren(new Option("no run", ""), ...options);
 }
 
-async function compare() {
-  const turn = ++plotting;
+async function runCharts(query) {
   const files = [...selected].slice(-COLOURS.length);
-  const runs = await Promise.all(files.map((file) => get(`runs/${encodeURIComponent(file)}`)));
-  if (turn !== plotting) return;
-  for (const plot of plots) plot.destroy();
-  plots = [];
-  byId("comparison").hidden = !files.length;
-  if (!files.length) return;
-
-  const lines = (column) =>
+  const runs = await Promise.all(files.map((file) => get(`runs/${encodeURIComponent(file)}${query}`)));
+  if (!runs.length) return [];
+  const lines = (column, scale = 1) =>
     runs.map((run, index) => ({
-      label: stem(files[index]),
+      label: column === "position" ? stem(files[index]) : "",
       colour: COLOURS[index],
-      data: [run.time, run[column].map((value) => value ?? undefined)],
+      time: run.time,
+      values: run[column].map((value) => value && value * scale),
     }));
   const angles = lines("position");
   if (runs.length === 1) angles.push({ ...lines("reference")[0], label: "reference", colour: COLOURS[1], dashed: true });
-  for (const [id, title, series] of [
-    ["run-angle", "Angle (rad)", angles],
-    ["run-torque", "Motor torque (N·m)", lines("torque")],
-  ]) {
-    plots.push(chart(byId(id), title, series, { zoom: true, blank: "No samples" }));
-    plots.at(-1).show(uPlot.join(series.map(({ data }) => data)));
-  }
+  return [
+    [byId("run-angle"), "Angle (rad)", angles],
+    [byId("run-speed"), "Speed (rad/s)", lines("velocity")],
+    [byId("run-torque"), "Motor torque (N·m)", lines("torque")],
+    [byId("run-error"), "Tracking error (mrad)", lines("error", 1e3), "Holds and putts only"],
+  ];
 }
+
+const compare = linkedCharts(byId("comparison"), runCharts, complain);
 
 byId("identify").onsubmit = (event) => {
   event.preventDefault();
-  const { validation, method } = event.target.elements;
+  const { validation, method, prior } = event.target.elements;
   const runs = [...selected].filter((file) => file !== validation.value).sort();
   if (!runs.length) return complain("Select the runs to identify from, besides the one to validate on.");
-  request("identify", { runs, validation: validation.value ? [validation.value] : [], method: method.value });
+  const heldOut = validation.value ? [validation.value] : [];
+  request("identify", { runs, validation: heldOut, method: method.value, prior: pairs(prior.value) });
 };

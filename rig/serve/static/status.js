@@ -1,5 +1,5 @@
 // The header, the banners, and which buttons may be pressed.
-import { byId, setText, significant } from "./dom.js";
+import { byId, degrees, setText, significant } from "./dom.js";
 
 const STATES = {
   idle: "Idle",
@@ -14,22 +14,26 @@ const STATES = {
 export let status = null;
 let fresh = false;
 
+export function limitsText() {
+  const { torque, position, velocity } = status.limits;
+  const range = `${position.map((limit) => significant(limit)).join(" to ")} rad (${position.map(degrees).join(" to ")})`;
+  return `Limits: ${significant(torque)} N·m, ${range}, ${significant(velocity)} rad/s (${degrees(velocity)}/s)`;
+}
+
 export function showStatus(latest) {
   status = latest;
-  const { bench, fault, limits, model, mqtt } = status;
+  const { bench, fault, gains, model, mqtt } = status;
   document.title = `${bench} · golfrig`;
   setText(byId("bench"), bench);
   const broker = mqtt && (mqtt.connected ? `MQTT ${mqtt.motion ? "may move the club" : "stop only"}` : "MQTT offline");
   const facts = [status.drive, status.simulated && "simulated", broker];
   setText(byId("facts"), facts.filter(Boolean).join(" · "));
-  const [low, high] = limits.position.map((limit) => significant(limit));
-  const [torque, velocity] = [limits.torque, limits.velocity].map((limit) => significant(limit));
-  setText(byId("limits"), `Limits: ${torque} N·m, ${low} to ${high} rad, ${velocity} rad/s`);
+  setText(byId("limits"), limitsText());
   byId("fault").hidden = !fault;
   byId("clear").hidden = status.state === "unreachable";
   setText(byId("fault-text"), fault?.message ?? "");
   for (const line of document.querySelectorAll(".deployed")) {
-    setText(line, model ? `Uses ${model}.` : "Deploy a model first, under Models.");
+    setText(line, model ? `Uses ${model}${gains ? ` and ${gains}` : ""}.` : "Deploy a model first, under Models.");
   }
   showState();
 }

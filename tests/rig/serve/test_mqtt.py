@@ -93,14 +93,15 @@ async def test_a_putt_gives_replies_telemetry_and_an_event(bridged, peer, comman
     await peer.state("offline")
 
 
-async def test_without_permission_only_stop_is_obeyed(bridged, peer, command, until):
+@pytest.mark.parametrize("stop", [b'{"command": "stop"}', b'{"command": "STOP"}', b"stop"])
+async def test_without_permission_only_stop_is_obeyed(bridged, peer, command, until, stop):
     async with bridged(motion=False) as server:
         for payload in (command(), command("clear"), command("putt", speed=1)):
             assert (await peer.ask(payload))["cause"] == "forbidden"
         assert server.never_moved()
         running = asyncio.create_task(server.do(command(duration=3600)))
         await peer.state("running")
-        assert (await peer.ask(b'{"command": "stop"}'))["status"] == "completed"
+        assert (await peer.ask(stop))["status"] == "completed"
         assert (await running)["status"] == "stopped"
 
 

@@ -4,6 +4,7 @@ import re
 import shutil
 import signal
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -66,6 +67,7 @@ def test_chirp_stop_identify_deploy_putt(page, tolerant_bench, serve_command, re
     page.fill("#excite [name=note]", NOTE)
     press(page, "Start excitation")
     expect(page.locator("#confirm")).to_contain_text("A chirp of 0.2 N·m for 120 s")
+    expect(page.locator("#confirm")).to_contain_text("(-143° to 143°)")
     press(page, "Cancel")
     assert not tolerant_bench.simulator.events()
     press(page, "Start excitation")
@@ -106,6 +108,7 @@ def test_on_a_phone_escape_faults_and_stale_data(page, tolerant_bench, serve_com
     page.locator("#models").scroll_into_view_if_needed()
     expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator("#live-lateness canvas").bounding_box()["width"] > 280
     page.focus("#excite [name=note]")
     page.keyboard.press("Escape")
     expect(page.locator("#move-outcome")).to_have_text("Stopped on request.")
@@ -127,3 +130,77 @@ def test_on_a_phone_escape_faults_and_stale_data(page, tolerant_bench, serve_com
     serve.process.send_signal(signal.SIGCONT)
     expect(state).to_have_text("Idle")
     expect(page.locator("#stale")).to_be_hidden()
+
+
+def span_of(page, chart):
+    return page.get_attribute(chart, "aria-label").rpartition(", ")[2]
+
+
+def drag_across(page, chart):
+    area = page.locator(f"{chart} .u-over")
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    page.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 20)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.4 * box["width"], box["y"] + 20, steps=3)
+    page.mouse.up()
+
+
+def test_zoom_reload_downloads_and_prediction(page, serve_command, recorded, recorded_session, tmp_path):
+    model = shutil.copy(recorded_session("paper").model_path, tmp_path)
+    page.goto(serve_command("--virtual-time", "--model", model).url)
+    expect(page.locator("#prediction-hint")).to_contain_text(re.compile(r"model.json on .*mrad RMS"))
+    expect(page.locator("#model-angle .key")).to_have_text(["measured", "predicted"])
+
+    press(page, "Putt")
+    press(page, "Start putt")
+    expect(page.locator("#move-outcome")).to_contain_text("Passed the ball")
+    page.reload()
+    curve_beyond(page, 300)
+    expect(page.locator("#live-speed .blank")).to_be_hidden()
+    expect(page.locator("#live-error .blank")).to_be_hidden()
+    whole = span_of(page, "#live-torque")
+    drag_across(page, "#live-angle")
+    assert span_of(page, "#live-torque") == span_of(page, "#live-angle") != whole
+
+    page.check(f"#run-list [value='{recorded[-1]}']")
+    with page.expect_response(re.compile(r"from=")) as detail:
+        drag_across(page, "#run-angle")
+    assert np.diff(detail.value.json()["time"]).max() < 0.0025
+    expect(page.locator("#comparison .zoom-out")).to_be_enabled()
+    assert span_of(page, "#run-speed") == span_of(page, "#run-torque") == span_of(page, "#run-angle")
+
+    def downloaded(link):
+        with page.expect_download() as download:
+            link.click()
+        return download.value.path().read_bytes()
+
+    assert b"torque" in downloaded(page.locator("#run-list a", has_text="CSV").first)
+    assert downloaded(page.get_by_role("link", name=".m", exact=True)).startswith(b"function")
+    press(page, "Report")
+    assert b"Natural frequency" in downloaded(page.locator("#models-outcome a"))
+
+
+def test_check_tune_and_a_log_of_ones_own(page, serve_command, recorded_session, tmp_path):
+    session = recorded_session("paper")
+    page.goto(serve_command("--virtual-time", "--model", session.model_path).url)
+    press(page, "Check")
+    press(page, "Start check")
+    expect(page.locator("#move-outcome")).to_contain_text("No step failed")
+    expect(page.locator("#check-steps")).to_contain_text("inertia")
+    press(page, "Tune")
+    press(page, "Start tuning")
+    expect(page.locator("#tune .deployed")).to_have_text("Uses model.json and gains.json.")
+
+    run, log = session.runs[1], tmp_path / "own.csv"
+    columns = np.column_stack([run["time"], np.degrees(run["position"]), run["torque"]])
+    np.savetxt(log, columns, delimiter=",", header="time,angle,torque", comments="")
+    page.set_input_files("#log [name=file]", log)
+    page.fill("#log [name=gear_ratio]", "4")
+    press(page, "Upload and identify")
+    expect(page.locator("#log-outcome")).to_contain_text("--position-unit deg")
+    page.fill("#log [name=options]", "--position-unit deg --prior inertia=1")
+    press(page, "Upload and identify")
+    expect(page.locator("#log-outcome")).to_contain_text("Identified model.json")
+    expect(page.locator("#model-list")).to_contain_text("prior")
+    expect(page.locator("#prediction-hint")).to_contain_text("on own.csv")

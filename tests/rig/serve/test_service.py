@@ -11,6 +11,7 @@ import hil_sim
 import rig
 from rig.bench.ownership import state_folder
 from rig.serve.command_expiry import SeenIds
+from rig.serve.commands import stop_heading
 
 STOP = b'{"command": "stop"}'
 
@@ -207,3 +208,33 @@ async def test_only_trusted_models_and_files_of_the_folder_can_be_named(
         assert (await server.do(command("identify", runs=runs, validation=validation)))[
             "cause"
         ] == "bad_input"
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        *(
+            b"stop",
+            b"STOP\r\n",
+            b'"Stop"',
+            b"stop!",
+            b"E-STOP",
+            b"halt",
+            b"emergency_stop",
+            "stop".encode("utf-16"),
+        ),
+        *(b'{"command": "STOP"}', b'{"command": " stop "}', b'{"cmd": "stop"}', b'{"stop": true}'),
+        *(b"{'command': 'stop'}", b"{command:stop}", b'{"command": "stop", "command": "putt"}'),
+        pytest.param(b'{"command": "stop", "why": "' + 20_000 * b"x" + b'"}', id="too large"),
+    ],
+)
+def test_whatever_plainly_means_stop_is_a_stop(payload):
+    assert stop_heading(payload) == {"id": None, "command": "stop"}
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [b'{"command": "putt", "note": "stop"}', b'{"stop": false}', b"stopwatch", b"nonstop", b"\xff", b"{}"],
+)
+def test_other_payloads_are_no_stop(payload):
+    assert stop_heading(payload) is None
