@@ -36,6 +36,9 @@ def trials(plant, seed):
                     errors.append(truth.stroke(bench, rig.putt(bench, model, speed).runs[0])[0] / speed - 1)
                 except rig.InputError:
                     continue  # Out of this plant's reach, or refused after the rehearsal.
+                except rig.RunAbortedError as error:
+                    print(f"{plant.name} {seed}, graded {model.grade}: STOPPED. {error}")
+                    return
             yield factor, model, errors
 
 
