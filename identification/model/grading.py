@@ -9,7 +9,7 @@ Grade: TypeAlias = Literal["good", "rough", "untrusted"]
 
 # The most that a good model may have, as shares: of the motion in a validation, of the typical distance in
 # the fit's own windows, and of a value as the reach of its interval.
-GOOD_VALIDATION = 0.05
+GOOD_VALIDATION = 0.025
 GOOD_FIT = 0.005
 GOOD_INTERVAL = 0.05
 
@@ -37,4 +37,4 @@ def shortcomings(
         value = values.get(name, 0.0)
         low, high = intervals.get(name, (value, value))
         if max(high - value, value - low) > GOOD_INTERVAL * abs(value):
-            yield f"{name} may lie anywhere from {low:.3g} to {high:.3g}"
+            yield f"{name} may lie anywhere from {min(low, value):.3g} to {max(high, value):.3g}"

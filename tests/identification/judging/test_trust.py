@@ -78,8 +78,6 @@ def test_the_grade_follows_the_validation(runs, fitted):
 
 
 def test_a_model_without_figures_is_rough_until_it_is_validated(runs, fitted):
-    model = fitted("pendulum", "paper")
-    assert (model.grade, model.with_validation(validate(model, runs("pendulum")[3])).grade) == (
-        "rough",
-        "good",
-    )
+    model = replace(fitted(), fit_error=None)
+    assert (model.grade, model.with_validation(validate(model, runs()[3])).grade) == ("rough", "good")
+    assert fitted("paper", "paper").grade == "rough"
