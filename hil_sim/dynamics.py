@@ -48,9 +48,10 @@ def resistance(p: PlantParameters) -> Resistance:
 
 def rigid_step(p: PlantParameters, resist: Resistance) -> Step:
     mobility, cogging, order = 1.0 / p.inertia, p.cogging, p.cogging_order
+    phase = p.cogging_phase
 
     def resist_with_cogging(q: float, v: float, direction: int) -> float:
-        return resist(q, v, direction) + cogging * sin(order * q)
+        return resist(q, v, direction) + cogging * sin(order * q + phase)
 
     load = resist_with_cogging if cogging else resist
 
@@ -75,6 +76,7 @@ def rigid_step(p: PlantParameters, resist: Resistance) -> Step:
 def belt_step(p: PlantParameters, resist: Resistance) -> Step:
     club, motor = 1.0 / (p.inertia - p.motor_inertia), 1.0 / p.motor_inertia
     k, c, cogging, order = p.belt_stiffness, p.belt_damping, p.cogging, p.cogging_order
+    phase = p.cogging_phase
 
     def step(state: State, h: float, direction: int, torque: float, tilt: float, push: float) -> State:
         q, v, m, w = state
@@ -82,7 +84,7 @@ def belt_step(p: PlantParameters, resist: Resistance) -> Step:
 
         belt = k * (m - q) + c * (w - v)
         a1 = (belt + push - resist(q, v, direction)) * club if direction else 0.0
-        b1 = (torque - tilt - belt - cogging * sin(order * m)) * motor
+        b1 = (torque - tilt - belt - cogging * sin(order * m + phase)) * motor
 
         qs = q + half * v
         ms = m + half * w
@@ -90,7 +92,7 @@ def belt_step(p: PlantParameters, resist: Resistance) -> Step:
         w2 = w + half * b1
         belt = k * (ms - qs) + c * (w2 - v2)
         a2 = (belt + push - resist(qs, v2, direction)) * club if direction else 0.0
-        b2 = (torque - belt - cogging * sin(order * ms)) * motor
+        b2 = (torque - belt - cogging * sin(order * ms + phase)) * motor
 
         qs = q + half * v2
         ms = m + half * w2
@@ -98,14 +100,14 @@ def belt_step(p: PlantParameters, resist: Resistance) -> Step:
         w3 = w + half * b2
         belt = k * (ms - qs) + c * (w3 - v3)
         a3 = (belt + push - resist(qs, v3, direction)) * club if direction else 0.0
-        b3 = (torque - belt - cogging * sin(order * ms)) * motor
+        b3 = (torque - belt - cogging * sin(order * ms + phase)) * motor
 
         qs = q + h * v3
         ms = m + h * w3
         v4 = v + h * a3
         belt = k * (ms - qs) + c * (w + h * b3 - v4)
         a4 = (belt + push - resist(qs, v4, direction)) * club if direction else 0.0
-        b4 = (torque + tilt - belt - cogging * sin(order * ms)) * motor
+        b4 = (torque + tilt - belt - cogging * sin(order * ms + phase)) * motor
 
         sixth = h / 6.0
         return (

@@ -82,10 +82,11 @@ class PlantParameters:
     eccentricity_phase: float = 1.0
     torque_noise: float = 0.0
     """RMS, drawn anew each millisecond while there is a torque."""
+    cogging_phase: float = 0.0
 
     def __post_init__(self) -> None:
         for name in _NUMBERS:
-            signed = name in ("position", "velocity", "efficiency", "eccentricity_phase")
+            signed = name in ("position", "velocity", "efficiency", "eccentricity_phase", "cogging_phase")
             require_number(name, getattr(self, name), -math.inf if signed else 0.0)
             # NumPy's scalars would make every step several times slower.
             object.__setattr__(self, name, (round if name == "counts" else float)(getattr(self, name)))

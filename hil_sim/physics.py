@@ -184,6 +184,10 @@ class Plant:
         if p.motor_inertia:
             torque = self.push + p.belt_stiffness * (m - q) + p.belt_damping * w
         else:
-            torque = self.push + self._gain * motor_torque - p.cogging * math.sin(p.cogging_order * q)
+            torque = (
+                self.push
+                + self._gain * motor_torque
+                - p.cogging * math.sin(p.cogging_order * q + p.cogging_phase)
+            )
         backward, forward = self._holds[0] - torque, torque - self._holds[1]
         return (forward, 1) if forward > backward else (backward, -1)

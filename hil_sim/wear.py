@@ -42,7 +42,11 @@ class Wear:
         for index in range(count):
             q += half * v
             m += half * w
-            belt = torque + tilt * ((2 * index + 1) / count - 1.0) - p.cogging * sin(p.cogging_order * m)
+            belt = (
+                torque
+                + tilt * ((2 * index + 1) / count - 1.0)
+                - p.cogging * sin(p.cogging_order * m + p.cogging_phase)
+            )
             if p.motor_inertia:
                 drive, twist, belt = belt, m - q, p.belt_damping * (w - v)
                 # Teeth that touch can push but not pull.

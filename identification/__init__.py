@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from identification.model.mechanics import Mechanics
     from identification.model.model import Model
     from identification.model.pchd import PchdFit
+    from identification.model.two_masses import TwoMasses
     from identification.signals.record import Record
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "Prediction",
     "Record",
     "Term",
+    "TwoMasses",
     "Validation",
     "angle_scale",
     "compare",
@@ -49,7 +51,14 @@ __all__ = [
 ]
 
 # A name comes from the first of these that has it, so those without scipy and numba stand first.
-_LIGHT = ("signals.record", "model.custom", "model.general", "model.model", "model.loading")
+_LIGHT = (
+    "signals.record",
+    "model.custom",
+    "model.general",
+    "model.two_masses",
+    "model.model",
+    "model.loading",
+)
 _JUDGING = ("judging.gear_ratio", "judging.balances", "judging.validation")
 _HOMES = (*_LIGHT, *_JUDGING, "fitting.paper", "fitting.comparison")
 

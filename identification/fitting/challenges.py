@@ -11,7 +11,7 @@ from identification.fitting.selection import error_ratio, folds
 from identification.fitting.shooting import Estimate, Linearisation, Shooting
 from identification.judging.gear_ratio import with_interval
 from identification.model.findings import AngleScale
-from identification.model.structure import guesses_of
+from identification.model.structure import guesses_of, parameters_of
 
 _OTHER_CAUSES = ("load", "gear_loss", "drag", "zero_offset", "torque_offset")
 
@@ -23,7 +23,10 @@ def torque_gain(problem: Shooting, estimate: Estimate) -> float:
     unforced = Shooting(
         problem.windows, replace(problem.scales, gain=0.0), problem.groups.tolist(), problem.loss
     )
-    structure = replace(estimate.structure, known=("inertia", "delay", "compliance", "saturation"))
+    structure = replace(
+        estimate.structure,
+        known=("inertia", "delay", "compliance", "saturation", *parameters_of("eccentricity")),
+    )
     start = unforced.settled(unforced.estimate(structure, estimate.values, estimate.starts))
     rival = unforced.fit(start, 6, 0.05)[0]
     return math.sqrt(np.average(estimate.errors) / (np.average(rival.errors) + 1e-200))

@@ -8,6 +8,7 @@ from identification.fitting.first_guess import first_guess, scale_fixers
 from identification.fitting.options import Options, check_options
 from identification.fitting.paper import paper_fit
 from identification.fitting.refined import refine
+from identification.fitting.resonance import matters, with_resonance
 from identification.judging import diagnostics, trust
 from identification.judging.distortion import with_distortion
 from identification.judging.evidence import Guess, Refinement
@@ -17,8 +18,17 @@ from identification.model.findings import Source
 from identification.model.model import Model
 from identification.model.structure import EnergyLike, TermLike
 from identification.model.terms import TERMS
-from identification.signals.motion import Motion, as_records, motions_of, moving, scales_of
+from identification.signals.ages import aged
+from identification.signals.motion import (
+    Motion,
+    as_records,
+    motions_of,
+    moving,
+    scales_of,
+    without_ringing,
+)
 from identification.signals.record import Record
+from identification.signals.scales import Scales
 from identification.signals.windows import Window
 
 # The data show no gravity if it is surely below the first share of the largest torque on the load, or
@@ -60,12 +70,14 @@ def identify(
 
     report("smoothing", 0.0)
     motions = [motion for record in listed for motion in motions_of(record)]
-    equation = Equation(moving(listed, motions))
+    equation = Equation([aged(motion, listed) for motion in moving(listed, motions)])
     report("first guess", 0.1)
     if method == "paper":
         model, excluded = _paper_model(motions, equation, options), list[Window]()
     else:
-        model, excluded = _refined_model(equation, options, report)
+        equation, belt = _with_belt_in_mind(equation, options)
+        motions = [*equation.motions, *(motion for motion in motions if not motion.moved)]
+        model, excluded = _refined_model(equation, options, belt, report)
     report("done", 1.0)
     chosen = [_ROTOR] if options.may_be_rotor and model.energy == "rotor" else []
     return replace(
@@ -77,19 +89,39 @@ def identify(
     )
 
 
+def _with_belt_in_mind(equation: Equation, options: Options) -> tuple[Equation, Scales | None]:
+    """The likeliest belt, and the equation without its ringing, which would pass for the load's motion."""
+    if "belt" not in (*options.required, *options.candidates):
+        return equation, None
+    inertia = first_guess(equation, options.structure, options.prior | options.known).values["inertia"]
+    belt = with_resonance(equation.motions, scales_of(equation.motions, inertia))
+    if belt is None:
+        if "belt" in options.required:
+            raise IdentificationError(
+                "The data show no resonance, so they cannot give a belt. Add a run whose torque reaches past "
+                "it, such as `golfrig excite wideband`."
+            )
+        return equation, None
+    calm = [without_ringing(motion, belt.resonance) for motion in equation.motions]
+    belt = replace(scales_of(calm, inertia), resonance=belt.resonance, motor_share=belt.motor_share)
+    if not ("belt" in options.required or matters(calm, belt)):
+        return equation, None
+    return Equation(calm), belt
+
+
 def _refined_model(
-    equation: Equation, options: Options, report: Callable[[str, float], None]
+    equation: Equation, options: Options, belt: Scales | None, report: Callable[[str, float], None]
 ) -> tuple[Model, list[Window]]:
     """Fits again where the result calls for no gravity, or for another scale of the angle."""
     unscaled = options.structure.energy == "pendulum" and "angle_scale" not in options.required
     rough = regressed_scale(equation) if unscaled else None
     scale = rough.scale if rough and rough.wrong else None
-    guess, result = _fitted(equation, options, scale, report)
+    guess, result = _fitted(equation, options, scale, belt, report)
     found = result.angle_scale
     if options.may_be_rotor and _shows_no_gravity(result):
-        guess, result = _fitted(equation, options.as_rotor(), None, report)
+        guess, result = _fitted(equation, options.as_rotor(), None, belt, report)
     elif unscaled and found and found.wrong != (scale is not None):
-        guess, result = _fitted(equation, options, found.scale if found.wrong else None, report)
+        guess, result = _fitted(equation, options, found.scale if found.wrong else None, belt, report)
 
     result = with_distortion(result, equation)
     scale_is_known = bool(scale_fixers(options.structure, options.known))
@@ -117,7 +149,11 @@ def _refined_model(
 
 
 def _fitted(
-    equation: Equation, options: Options, angle_scale: float | None, report: Callable[[str, float], None]
+    equation: Equation,
+    options: Options,
+    angle_scale: float | None,
+    belt: Scales | None,
+    report: Callable[[str, float], None],
 ) -> tuple[Guess, Refinement]:
     structure, terms = options.structure, [*options.required, *options.candidates]
     scaled = {} if angle_scale is None else {"angle_scale": angle_scale}
@@ -134,7 +170,7 @@ def _fitted(
         ]
     structure = replace(structure, terms=(*structure.terms, *early))
     required = [term for term in options.required if term not in early]
-    return guess, refine(equation.motions, structure, values, required, candidates, report)
+    return guess, refine(equation.motions, structure, values, required, candidates, belt, report)
 
 
 def _shows_no_gravity(result: Refinement) -> bool:
@@ -175,4 +211,4 @@ def _paper_model(motions: Sequence[Motion], equation: Equation, options: Options
 
 def _source(record: Record, excluded: Sequence[Window]) -> Source:
     spans = tuple(window.span for window in excluded if window.motion.record is record)
-    return Source(record.name, record.sha256, len(record.time), record.duration, spans)
+    return Source(record.name, record.sha256, len(record.time), record.duration, spans, record.started)

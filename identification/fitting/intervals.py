@@ -35,8 +35,9 @@ def intervals(
     disagreement = values - [rival[name] for name in structure.free]
     # One mass stands for two that the transmission's twist sets apart by this share of the motion.
     twist = estimate.values.get("compliance", 0.0) * problem.scales.torque / problem.scales.position
-    half = np.sqrt(jackknife**2 + disagreement**2 + ((FLOOR + twist / 2) * values) ** 2)
     bounds = [structure.parameter(name) for name in structure.free]
+    floor = FLOOR + twist / 2 + np.array([bound.doubt for bound in bounds])
+    half = np.sqrt(jackknife**2 + disagreement**2 + (floor * values) ** 2)
     return {name: (value, value) for name, value in estimate.values.items()} | {
         name: (max(float(value - width), bound.lower), min(float(value + width), bound.upper))
         for name, value, width, bound in zip(structure.free, values, half, bounds, strict=True)

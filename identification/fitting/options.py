@@ -47,6 +47,9 @@ def check_options(
     plain = Structure(as_energy("pendulum" if energy == "auto" else energy))
     asked = [terms] if isinstance(terms, str) or callable(terms) else list(terms)
     required = [as_term(term) for term in asked if term != "auto" and term not in plain.terms]
+    owners = [*required, *(name for name, term in TERMS.items() if term.parameters.keys() & known.keys())]
+    if "belt" not in required and any(isinstance(name, str) and TERMS[name].needs_belt for name in owners):
+        required.insert(0, "belt")
     whole = replace(plain, terms=(*plain.terms, *required))
     spare = list(filter(whole.has_room_for, TERMS))
     everything = replace(whole, terms=(*whole.terms, *spare))

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from identification.fitting.shooting import EFFICIENT, WARY, Estimate, Loss, Shooting
-from identification.model.simulation import Windows
+from identification.model.simulation import FINE_PHASE, Windows
 from identification.signals.scales import Scales
 from identification.signals.windows import Window, cut, joined, with_motion
 
@@ -27,13 +27,15 @@ def problem_on(
     groups: Sequence[Sequence[Window]], step: float, scales: Scales, loss: Loss = EFFICIENT
 ) -> Shooting:
     """Samples closer than one step are thinned out; the torque between them still counts in full."""
-    thinned = []
+    thinned, seconds = [], step * scales.time
+    if scales.resonance:
+        seconds = min(seconds, FINE_PHASE * step / FINE_STEP / scales.resonance)
     for window in (window for group in groups for window in group):
         period = np.ptp(window.span) / (len(window.samples) - 1)
-        stride = min(round(step * scales.time / period), len(window.samples) // 10)
+        stride = min(round(seconds / period), len(window.samples) // 10)
         thinned.append(Window(window.motion, window.samples[:: max(stride, 1)]))
     labels = [label for label, group in enumerate(groups) for _ in group]
-    return Shooting(Windows(thinned, step * scales.time), scales, labels, loss)
+    return Shooting(Windows(thinned, seconds), scales, labels, loss)
 
 
 def settled_on(windows: Sequence[Window], estimate: Estimate, scales: Scales) -> tuple[Shooting, Estimate]:
@@ -47,9 +49,8 @@ def predictable(windows: list[Window], estimate: Estimate, scales: Scales) -> li
     while windows:
         problem, settled = settled_on(windows, estimate, scales)
         nudge = 1e-6 * scales.position
-        nudged = problem.estimate(
-            estimate.structure, estimate.values, settled.starts + np.array([nudge, 0.0])
-        )
+        moved = settled.starts + nudge * np.eye(estimate.structure.states)[0]
+        nudged = problem.estimate(estimate.structure, estimate.values, moved)
         change = np.abs(nudged.residual - settled.residual) / nudge
         halves = []
         bounds = pairwise(problem.windows.bounds)

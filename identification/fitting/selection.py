@@ -21,6 +21,7 @@ WORTHWHILE = 0.93
 WORTHWHILE_SATURATION = 0.75
 # The linear forecast of a term's worth is rough, so terms get a real trial well before the bar.
 PROMISING = 0.99
+PLAINLY_NEEDED = 0.7
 RIVALS = 2
 ITERATIONS = 8
 TOLERANCE = 0.01
@@ -31,6 +32,7 @@ class Contender:
     estimate: Estimate
     held_out: Array
     """Each window's error under the parameters that the other folds give."""
+    linear: Linearisation
 
 
 def folds(count: int) -> list[Mask]:
@@ -65,7 +67,7 @@ def bar(term: str | Term, windows: int) -> float:
 
 def contender(problem: Shooting, start: Estimate) -> Contender:
     estimate, linear = problem.fit(start, ITERATIONS, TOLERANCE)
-    return Contender(estimate, held_out_errors(problem, estimate, linear, problem.room(estimate)))
+    return Contender(estimate, held_out_errors(problem, estimate, linear, problem.room(estimate)), linear)
 
 
 def with_term(problem: Shooting, estimate: Estimate, term: str | Term, options: list[Values]) -> Estimate:
@@ -100,6 +102,19 @@ def forecasts(
         errors = held_out_errors(problem, estimate, linear.of([*own, *place]), room)
         ratios[term] = error_ratio(problem, errors, current.held_out)
     return ratios
+
+
+def _forecast_without(problem: Shooting, current: Contender, term: str | Term) -> float:
+    """The term's error ratio to first order, from the step that takes its amounts to zero."""
+    estimate, room = current.estimate, problem.room(current.estimate)
+    sizes = problem.sizes(estimate.structure)
+    for name in parameters_of(term)[: TERMS[term].amounts if isinstance(term, str) else None]:
+        index = estimate.structure.free.index(name)
+        absent = estimate.structure.parameter(name).absent
+        room[:, index] = np.clip((absent - estimate.values[name]) / sizes[index], -10, 10) + np.array(
+            [0, 1e-9]
+        )
+    return error_ratio(problem, current.held_out, held_out_errors(problem, estimate, current.linear, room))
 
 
 def with_usual_terms(problem: Shooting, estimate: Estimate, candidates: Sequence[str]) -> Estimate:
@@ -139,7 +154,7 @@ def select(
     added = [term for term in candidates if term in start.structure.terms]
     while remaining := [term for term in candidates if term not in added]:
         progress(len(added) / (len(added) + 2))
-        scales = ripple.scales(current.estimate) if "cogging" in remaining else problem.scales
+        scales = ripple.scales(problem, current.estimate) if "cogging" in remaining else problem.scales
         options = {term: guesses_of(term, scales) for term in remaining}
         forecast = forecasts(problem, current, options)
         ratios |= forecast
@@ -158,6 +173,11 @@ def select(
         simpler, current = current, rivals[added[-1]]
 
     for term in reversed(added):
+        if "belt" in current.estimate.structure.terms and not simpler:
+            # Fits of two masses are slow, and most of their terms are plainly needed.
+            ratios[term] = _forecast_without(problem, current, term)
+            if ratios[term] < PLAINLY_NEEDED:
+                continue
         rival, simpler = simpler or contender(problem, without_term(problem, current.estimate, term)), None
         ratios[term] = error_ratio(problem, current.held_out, rival.held_out)
         if ratios[term] >= bar(term, len(rival.held_out)):

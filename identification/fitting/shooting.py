@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
@@ -37,7 +38,7 @@ class Estimate:
     structure: Structure
     values: Values
     starts: Array
-    """First state of each window, shape (windows, 2)."""
+    """First state of each window, shape (windows, states)."""
     residual: Array
     errors: Array
     """Mean squared residual of each window."""
@@ -50,11 +51,11 @@ class Linearisation:
     grams: Array
     """Shape (windows, n + 1, n + 1): the error after a step δ is [δ, −1]ᵀ·gram·[δ, −1]."""
     start_steps: Array
-    """Shape (windows, 2, n + 1): the first state then moves by −start_steps·[δ, −1]."""
+    """Shape (windows, states, n + 1): the first state then moves by −start_steps·[δ, −1]."""
     by_start: Array
-    """Shape (2, samples): how the prediction follows the first state."""
+    """Shape (states, samples): how the prediction follows the first state."""
     start_gains: Array
-    """Shape (windows, 2, 2): from a window's sum of `by_start` times a residual to its first state's step."""
+    """Shape (windows, states, states): from a sum of `by_start` times a residual to a first state's step."""
 
     def errors(self, step: Array) -> Array:
         extended = np.append(step, -1.0)
@@ -102,7 +103,26 @@ class Shooting:
         self._members = [(own, np.minimum(travel[own], loss.reach * travel[own].mean())) for own in members]
 
     def estimate(self, structure: Structure, values: Values, starts: Array | None = None) -> Estimate:
-        return self.estimates(structure, values, [self.windows.starts if starts is None else starts])[0]
+        if starts is None:
+            starts = self._ringing_starts if "belt" in structure.terms else self.windows.starts
+        return self.estimates(structure, values, [starts])[0]
+
+    @cached_property
+    def _ringing_starts(self) -> Array:
+        """What the smoothing took out of the start of a window is taken for the belt's ringing."""
+        starts, rate = np.pad(self.windows.starts, ((0, 0), (0, 2))), self.scales.resonance
+        for start, window in zip(starts, self.windows.windows, strict=True):
+            motion, first = window.motion, window.samples[0]
+            near = slice(*motion.time.searchsorted(motion.time[first] + np.array([-2.0, 2.0]) / rate))
+            if first > 0:
+                phase = rate * (motion.time[near] - motion.time[first])
+                waves = np.column_stack([np.cos(phase), np.sin(phase)])
+                angle, speed = np.linalg.lstsq(
+                    waves, motion.measured[near] - motion.position[near], rcond=0.1
+                )[0]
+                start[0] += angle
+                start[2:] = np.array([angle, speed * rate]) / (1 - self.scales.motor_share)
+        return starts
 
     def estimates(self, structure: Structure, values: Values, starts: Sequence[Array]) -> list[Estimate]:
         """One model from several sets of first states."""
@@ -151,11 +171,14 @@ class Shooting:
         structure, values = estimate.structure, estimate.values
         nudges = [] if fixed else zip(structure.free, NUDGE * self.sizes(structure), strict=True)
         variants = [(structure, values | {name: values[name] + nudge}) for name, nudge in nudges]
-        nudged = 2 + len(variants)
-        variants = [(structure, values)] * 2 + variants + list(others)
-        sizes = np.array([self.scales.position, self.scales.velocity])
+        n, scales = structure.states, self.scales
+        nudged = n + len(variants)
+        variants = [(structure, values)] * n + variants + list(others)
+        sizes = np.array(
+            [scales.position, scales.velocity, scales.velocity / (scales.resonance or 1), scales.velocity][:n]
+        )
         starts = [estimate.starts + NUDGE * step for step in np.diag(sizes)]
-        starts += [estimate.starts] * (len(variants) - 2)
+        starts += [estimate.starts] * (len(variants) - n)
         rows = np.empty((len(variants) + 1, len(estimate.residual)))
         models = [own.dynamics(given, self.scales.gain) for own, given in variants]
         np.subtract(estimate.residual, self._residuals(models, starts), out=rows[:-1])
@@ -164,19 +187,30 @@ class Shooting:
         full = np.array([rows[:, a:b] @ rows[:, a:b].T for a, b in pairwise(self.windows.bounds.tolist())])
         full /= self.windows.counts[:, None, None]
         # A window that starts stuck says nothing about its first speed.
-        ridge = 1e-6 * self.scales.position**2 + 1e-12 * full[:, :2, :2].trace(axis1=1, axis2=2)
-        inverse = np.linalg.inv(full[:, :2, :2] + ridge[:, None, None] * np.eye(2))
-        inverse *= self._free[:, None, None]
-        start_steps = inverse @ full[:, :2, 2:]
+        ridge = 1e-6 * self.scales.position**2 + 1e-12 * full[:, :n, :n].trace(axis1=1, axis2=2)
+        inverse = np.linalg.inv(full[:, :n, :n] + ridge[:, None, None] * np.eye(n))
+        # Through backlash, the encoder does not show the state that a record starts in.
+        inverse *= self._free[:, None, None] | ("backlash" in structure.terms)
+        start_steps = inverse @ full[:, :n, n:]
         return Linearisation(
-            full[:, 2:, 2:] - full[:, 2:, :2] @ start_steps,
+            full[:, n:, n:] - full[:, n:, :n] @ start_steps,
             sizes[:, None] * start_steps,
-            rows[:2],
+            rows[:n],
             sizes[:, None] * inverse / self.windows.counts[:, None, None],
         )
 
     def begun(self, structure: Structure, values: Values, rounds: int = 2) -> Estimate:
-        return self.settled(self.estimate(structure, values), rounds)
+        estimate = self.estimate(structure, values)
+        best = self.settled(estimate, rounds)
+        # Inside the play, no small change of the twist has any effect. So both of its ends are tried too.
+        for side in (-0.5, 0.5) if rounds > 1 and values.get("backlash") else ():
+            starts = estimate.starts + side * values["backlash"] * np.eye(4)[2]
+            best = self._best_of(best, self.settled(self.estimate(structure, values, starts), rounds))
+        return best
+
+    def unstuck(self, estimate: Estimate) -> Estimate:
+        """With fresh first states where those are better. Some found under a worse model lead nowhere."""
+        return self._best_of(estimate, self.begun(estimate.structure, estimate.values))
 
     def settled(self, estimate: Estimate, rounds: int = 2) -> Estimate:
         """With the first states fitted and the parameters left alone."""

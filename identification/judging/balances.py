@@ -1,5 +1,6 @@
 """A model's friction and energy, set against what a record shows."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -9,8 +10,11 @@ from scipy.integrate import cumulative_trapezoid
 from identification.judging.inverse_dynamics import Equation
 from identification.model.mechanics import CREEP
 from identification.model.model import Model
-from identification.signals.motion import as_records, motions_of
+from identification.model.two_masses import TwoMasses
+from identification.signals.ages import aged
+from identification.signals.motion import as_records, motions_of, without_ringing
 from identification.signals.record import Array, Record
+from identification.signals.smoothing import smoothing_spline
 from identification.signals.windows import Impulse
 
 
@@ -51,6 +55,8 @@ def friction_curve(model: Model, records: Record | Iterable[Record] = ()) -> Fri
     torque = np.array([mechanics.friction(0.0, v) for v in velocity.tolist()])
     listed = as_records(records) if records else []
     moved = [motion for record in listed for motion in motions_of(record) if motion.moved]
+    if mechanics.resonance:
+        moved = [without_ringing(motion, math.tau * mechanics.resonance) for motion in moved]
     if not moved:
         return FrictionCurve(velocity, torque, np.empty(0), np.empty(0))
     equation = Equation(moved)
@@ -58,20 +64,37 @@ def friction_curve(model: Model, records: Record | Iterable[Record] = ()) -> Fri
 
 
 def energy_balance(model: Model, record: Record) -> EnergyBalance:
-    """Supplied, stored and dissipated energy by the model's `mechanics()`. Gaps add nothing."""
+    """Supplied, stored and dissipated energy along the smoothed motion. Gaps add nothing.
+
+    A belt is taken to follow its torque, so its ringing is left out on both sides of the balance.
+    """
     m, (record,) = model.mechanics(), as_records(record)
+    sides = TwoMasses(m)
     times, gains = [], []
     for motion in motions_of(record):
-        q, v = motion.position.tolist(), motion.velocity.tolist()
-        stored = np.array(list(map(m.potential, q))) + m.inertia * motion.velocity**2 / 2
-        impulse = Impulse(record, motion.starts_at_rest)
-        torque = impulse.mean(motion.time[:-1] - m.delay, motion.time[1:] - m.delay)
-        drive = m.gain * torque.clip(-m.saturation, m.saturation)
-        supplied = drive * np.diff(motion.position)
-        friction = list(map(m.friction, q, v, np.append(drive[0], drive).tolist()))
-        dissipated = cumulative_trapezoid(motion.velocity * friction, motion.time, initial=0)
-        times.append(motion.time)
-        gains.append(
-            [np.diff(stored, prepend=stored[0]), np.append(0.0, supplied), np.diff(dissipated, prepend=0)]
+        motion = aged(
+            without_ringing(motion, math.tau * m.resonance) if m.resonance else motion, model.sources
         )
+        torque = Impulse(record, motion.starts_at_rest).mean(
+            motion.time[:-1] - m.delay, motion.time[1:] - m.delay
+        )
+        drive = m.gain * torque.clip(-m.saturation, m.saturation)
+        angle = motion.position - list(map(m.encoder_error, motion.position.tolist()))
+        speed = motion.velocity - np.gradient(motion.position - angle, motion.time)
+        q, v, through = angle, speed, np.append(drive[0], drive)
+        stored = m.inertia * v**2 / 2
+        if m.resonance:
+            through = smoothing_spline(motion.time, through, motion.width)(motion.time)
+            belt = through - m.motor_inertia * motion.acceleration
+            twist = np.array(list(map(sides.twist, belt.tolist())))
+            q, v = angle - twist, speed - np.gradient(belt, motion.time) / m.belt_stiffness
+            stored = (sides.load_inertia * v**2 + m.motor_inertia * speed**2 + belt**2 / m.belt_stiffness) / 2
+        stored += list(map(m.potential, q.tolist()))
+        age = motion.ages(np.arange(len(q)))
+        friction = np.array(list(map(m.friction, q.tolist(), v.tolist(), through.tolist())))
+        friction *= 1 + (m.friction_drift + m.friction_bend * (1 - age)) * age
+        dissipated = cumulative_trapezoid(v * friction, motion.time, initial=0)
+        times.append(motion.time)
+        supplied = np.append(0.0, drive * np.diff(angle))
+        gains.append([np.diff(stored, prepend=stored[0]), supplied, np.diff(dissipated, prepend=0)])
     return EnergyBalance(np.concatenate(times), *np.concatenate(gains, axis=1).cumsum(axis=1))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from identification.model.mechanics import Dynamics
 from identification.model.model import Model
 from identification.model.simulation import Windows, longest_step
 from identification.shown import Shown
-from identification.signals.motion import Motion, as_records, motions_of
+from identification.signals.ages import aged
+from identification.signals.motion import Motion, as_records, motions_of, without_ringing
 from identification.signals.record import Array, Record
 from identification.signals.windows import Window
 
 # Stands in for a prediction that has diverged, so that every figure stays a finite number.
 FAR_AWAY = 1e15
+# Periods of a belt's ringing from which its first state is taken, within the first quarter of a prediction.
+FIRST_RINGS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,14 +80,45 @@ def validate(model: Model, records: Record | Iterable[Record], *, horizon: float
     The prediction restarts from the smoothed measured state every `horizon` seconds, and after a long gap.
     """
     listed = as_records(records, model.gear_ratio)
-    found = judged(partial(predict, model.dynamics()), [motions_of(record) for record in listed], horizon)
-    return replace(found, unit=model.position_unit)
+    motions = [[aged(motion, model.sources) for motion in motions_of(record)] for record in listed]
+    return replace(judged(partial(predict, model.dynamics()), motions, horizon), unit=model.position_unit)
 
 
 def predict(dynamics: Dynamics, windows: list[Window]) -> Array:
     first = windows[0].motion
     step = longest_step(dynamics, first.time, float(first.position[0]))
-    return np.asarray(Windows(windows, step).simulate([dynamics])[0])
+    starts = _first_states(dynamics, windows, step) if dynamics.mechanics.resonance else None
+    return np.asarray(Windows(windows, step).simulate([dynamics], starts)[0])
+
+
+def _first_states(dynamics: Dynamics, windows: list[Window], step: float) -> Array:
+    """The encoder shows neither a belt's twist nor the load's speed, so a few rings of it have to."""
+    m = dynamics.mechanics
+    rate = math.tau * (m.resonance or 0.0)
+    ends = [w.motion.time[w.samples].searchsorted(w.span[0] + FIRST_RINGS * math.tau / rate) for w in windows]
+    heads = Windows(
+        [
+            Window(w.motion, w.samples[: max(min(end, len(w.samples) // 4), 1)])
+            for w, end in zip(windows, ends, strict=True)
+        ],
+        step,
+    )
+    calm = {motion: without_ringing(motion, rate) for motion in {w.motion for w in windows}}
+    best = np.zeros((len(windows), 4))
+    best[:, 0] = heads.measured[heads.bounds[:-1]]
+    best[:, 1] = [Window(calm[w.motion], w.samples).start[1] for w in windows]
+    twist = m.backlash / 2 + 2 * max(np.std(motion.measured - motion.position) for motion in calm.values())
+    # A search on a shrinking grid, since backlash and sticking leave no slope to follow.
+    moves = (
+        np.array([(0.0, 0.0, 0.0, 0.0), *product((0.0,), *[(-1.0, 0.0, 1.0)] * 3)])
+        * twist
+        * [0, rate / 4, 1, rate]
+    )
+    for size in 0.7 ** np.arange(16):
+        tries = np.concatenate([best + size * moves[:, None], [best * [1, 0, 1, 0]]])
+        errors = heads.sums((heads.simulate([dynamics] * len(tries), tries) - heads.measured) ** 2)
+        best = tries[np.nan_to_num(errors, nan=np.inf).argmin(axis=0), np.arange(len(windows))]
+    return best
 
 
 def judged(

@@ -19,6 +19,7 @@ class Source:
     duration: float
     excluded: tuple[tuple[float, float], ...] = ()
     """Stretches (from, to), in the record's time, that the torque does not explain."""
+    started: float | None = None
 
 
 @dataclass(frozen=True)

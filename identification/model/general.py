@@ -49,6 +49,10 @@ class GeneralPchd:
     B_basis: Basis = CONSTANT
     undetermined: int = 0
     """The number of ways in which the parts could change and fit the data equally well."""
+    energy: OfStates | None = None
+    """V, where it is known."""
+    states: tuple[str, ...] = ()
+    """Their names, where they have any."""
 
     def J(self, states: ArrayLike) -> Array:
         return _summed(self.J_parts, self.J_basis, states)

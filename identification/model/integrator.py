@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from identification.model.custom import evaluated
-from identification.model.kernel import COEFFICIENTS, LANE, LANES, MECHANICS_FIELDS, integrate
+from identification.model.kernel import integrate_elastic, integrate_rigid
+from identification.model.lanes import COEFFICIENTS, LANE, LANES, MECHANICS_FIELDS
 from identification.model.mechanics import CREEP, Dynamics, Mechanics
 from identification.signals.record import Array, Indices
 
@@ -35,14 +36,15 @@ class Integrator:
         bounds: Indices,
         starts: Array,
         steps: Array,
+        ages: Array,
         torques: Array,
         rows: Indices,
         signals: int,
     ) -> Array:
         """Encoder position, or that and the speed: (signals, models, samples). See the kernel's arguments."""
         parts = []
-        # Models that share their tables run together.
-        for _, group in groupby(range(len(models)), lambda index: _own_functions(models[index].mechanics)):
+        # Models that share their tables and their kind of step run together.
+        for _, group in groupby(range(len(models)), lambda index: _kind(models[index].mechanics)):
             members = list(group)
             m = models[members[0]].mechanics
             springs, frictions = np.zeros(1), np.zeros((2, 1, 1))
@@ -54,7 +56,8 @@ class Integrator:
             coefficients = np.array([_coefficients(models[index]) for index in members], np.float64)
             lanes, out = np.zeros(1, LANE), np.empty((signals, len(members), len(steps)))
             flat = lanes.view(np.float64).reshape(-1, LANES)
-            inputs = bounds, np.ascontiguousarray(starts[members]), steps, torques, rows[members]
+            inputs = bounds, np.ascontiguousarray(starts[members]), steps, ages, torques, rows[members]
+            integrate = integrate_elastic if m.elastic else integrate_rigid
             integrate(lanes, flat, coefficients, tables, *inputs, float(self._longest_step), out)
             parts.append(out)
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
@@ -79,5 +82,5 @@ class Integrator:
         return [q, side * (CREEP + speed * root**2)]
 
 
-def _own_functions(m: Mechanics) -> str:
-    return repr((m.custom_conservative, m.custom_friction))
+def _kind(m: Mechanics) -> str:
+    return repr((m.custom_conservative, m.custom_friction, m.elastic))

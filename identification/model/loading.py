@@ -139,6 +139,11 @@ def _check_passive(model: Model, stored: _Content) -> None:
         allowed = model.structure.parameter(name)
         if not allowed.lower <= value <= allowed.upper or (name == "inertia" and value < 1e-100):
             raise _damaged(f"it is not passive with {name} = {value:g}")
+    values = model.parameters
+    if "belt" in model.structure.terms and not (
+        1e-9 < values["motor_inertia"] / values["inertia"] < 1 - 1e-9 and values["belt_stiffness"] > 1e-100
+    ):
+        raise _damaged("a belt needs a stiffness, and a motor_inertia between 0 and inertia")
     j, d = np.array(stored.J), np.array(stored.D)
     tolerance = 1e-9 * max(np.abs(j).max(), np.abs(d).max())
     if np.abs(j + j.T).max() > tolerance:

@@ -11,7 +11,10 @@ from identification.model.terms import PARAMETERS
 # Speed at which a user's friction term is read for its value at rest.
 CREEP = 1e-12
 
-_potential, _conservative, _friction_level = functions(math, source(skip_absent=True))
+FORMULAS = functions(math, source(skip_absent=True))
+_potential, _conservative, _friction_level, _encoder_error = (
+    FORMULAS[name] for name in ("potential", "conservative", "friction_level", "encoder_error")
+)
 _FIELDS = [(name, float, parameter.absent) for name, parameter in PARAMETERS.items() if name != "inertia"]
 _Terms: Any = make_dataclass("_Terms", _FIELDS, frozen=True, slots=True, kw_only=True)
 
@@ -21,7 +24,8 @@ class Mechanics(_Terms):  # type: ignore[misc]
     """`q' = v` and `inertia*v' = gain*u(t - delay) - conservative(q) - friction(q, v)`.
 
     Everything is referred to the load. Every parameter of a built-in term is a field, whose default
-    switches the term off; docs/identification.md has the formulas.
+    switches the term off; docs/identification.md has the formulas. Of a model with a belt, the methods
+    give the rigid reduction, and `TwoMasses` gives each side.
     """
 
     inertia: float
@@ -35,9 +39,36 @@ class Mechanics(_Terms):  # type: ignore[misc]
     gravity_torque: float = 0.0
     viscous: float = 0.0
     coulomb: float = 0.0
+    motor_inertia: float = 0.0
+    belt_stiffness: float = 0.0
     custom_potential: Callable[[float], float] | None = None
     custom_conservative: Callable[[float], float] | None = None
     custom_friction: tuple[Callable[[float, float], float], ...] = ()
+
+    @property
+    def resonance(self) -> float | None:
+        """Of motor and load against each other, in hertz. None for a rigid model."""
+        if not self.motor_inertia:
+            return None
+        reduced = self.motor_inertia * (1.0 - self.motor_inertia / self.inertia)
+        return math.sqrt(self.belt_stiffness / reduced) / math.tau
+
+    @property
+    def elastic(self) -> bool:
+        """Whether the model has more states than q and v."""
+        return bool(self.motor_inertia or self.presliding)
+
+    @property
+    def fastest_rate(self) -> float:
+        """Of those further states, in rad/s."""
+        grip = (
+            self.coulomb / self.presliding / (self.inertia - self.motor_inertia) if self.presliding else 0.0
+        )
+        return max(math.sqrt(grip), math.tau * (self.resonance or 0.0))
+
+    def encoder_error(self, position: float) -> float:
+        """What an eccentric encoder adds to the motor's position."""
+        return _encoder_error(self, position)
 
     def potential(self, q: float) -> float:
         """Potential energy U(q) in J."""
@@ -76,7 +107,7 @@ class Mechanics(_Terms):  # type: ignore[misc]
         own = 0.0
         for term in self.custom_friction:
             own += max(0.0, float(term(q, v)))
-        if not self.gear_loss_share:
+        if not (self.gear_loss_share or self.belt_loss_share):
             return own + _friction_level(self, q, v)
         held = self.conservative(q)
         if torque is not None:

@@ -15,18 +15,23 @@ from identification.errors import IdentificationError
 from identification.model.custom import slope
 from identification.model.findings import AngleScale, Score, Scored, Source, Trial
 from identification.model.formulas import formulas_of
+from identification.model.general import CONSTANT, GeneralPchd
 from identification.model.grading import MEANING, Grade, shortcomings
 from identification.model.mechanics import Dynamics, Mechanics
 from identification.model.pchd import PchdFit
 from identification.model.saving import FORMAT, VERSION, write_json
 from identification.model.structure import Structure, name_of
+from identification.model.two_masses import pchd_form
 from identification.shown import Shown
 from identification.signals.record import Array, Record
 
 
 @dataclass(frozen=True, eq=False)
 class Model(Shown):
-    """`x' = (J − D(x))·∇V(x) + B·u` with x = [q, v] and V = U(q) + ½·inertia·v²."""
+    """`x' = (J − D(x))·∇V(x) + B·u` with x = [q, v] and V = U(q) + ½·inertia·v².
+
+    A model with a belt or presliding has more states. That is its rigid reduction; `pchd()` is the whole.
+    """
 
     method: Literal["paper", "refined"]
     structure: Structure
@@ -97,6 +102,20 @@ class Model(Shown):
         return np.diag([0.0, self.mechanics().friction(q, v) / v / self.parameters["inertia"] ** 2])
 
     @property
+    def resonance(self) -> float | None:
+        """Of the belt, in hertz. None for a rigid model."""
+        return self.structure.mechanics(self.parameters, self.gear_ratio).resonance
+
+    def pchd(self) -> GeneralPchd:
+        """The model with all of its states, from the torque that acts to the motor's speed."""
+        whole = pchd_form(self.structure.mechanics(self.parameters, self.gear_ratio))
+        if self.method == "refined":
+            return whole
+        return replace(
+            whole, J_parts=self.J[None], D_parts=self.D[None], B_parts=self.B[None], D_basis=CONSTANT
+        )
+
+    @property
     def warnings(self) -> list[str]:
         failed = []
         if self.validation and not self.validation.passed:
@@ -131,11 +150,12 @@ class Model(Shown):
         return replace(self, validation=validation.score)
 
     def mechanics(self) -> Mechanics:
-        """The equation of motion with true kinematics, for controllers."""
+        """The equation of motion with true kinematics, for controllers: the rigid reduction."""
         own = self.structure.mechanics(self.parameters, self.gear_ratio)
         if self.method == "refined":
             # A negative delay is the lag of a torque sensor, which a controller does not have.
-            return replace(own, delay=max(own.delay, 0.0))
+            compliance = 1 / own.belt_stiffness if own.motor_inertia else own.compliance
+            return replace(own, delay=max(own.delay, 0.0), compliance=compliance)
         # The projection breaks q' = v, so only the second row counts, scaled to the known gear ratio.
         row, push = (self.J - self.D)[1], float(self.B[1, 0])
         if push <= 0:
@@ -160,12 +180,14 @@ class Model(Shown):
 
         They use + - * / ** and sin, cos, exp, abs. The friction torque is sign(v)·friction_level. With
         the term `gear_loss`, that also has `drive`: the motor's torque times the gear ratio.
+        A belt, presliding and eccentricity bring further formulas: see docs/belt.md.
         """
         if self.structure.custom:
             raise IdentificationError(
                 f"{self.structure.custom[0].name} is Python code and has no formula. Use model.mechanics()."
             )
-        return formulas_of(self.structure.built_in)
+        formulas = formulas_of(self.structure.built_in)
+        return {name: text.replace("gain", repr(float(self.gear_ratio))) for name, text in formulas.items()}
 
     def dynamics(self, projected: bool = True) -> Dynamics:
         """What the simulation runs. Of the paper's method, the matrices after or before the projection."""
@@ -209,12 +231,17 @@ class Model(Shown):
             "known": self.structure.known,
             "units": self.units,
             "intervals": self.intervals,
+            "resonance": self.resonance,
+            "states": self.pchd().states,
             "J": self.J.tolist(),
             "D": self.D.tolist(),
             "B": self.B.tolist(),
             "projection": {"K": self.projection.K.tolist(), "B": self.projection.B.tolist()},
             "coverage": self.coverage,
-            "sources": [asdict(source) for source in self.sources],
+            "sources": [
+                {key: value for key, value in asdict(source).items() if key != "started" or value is not None}
+                for source in self.sources
+            ],
             "selection": [asdict(trial) for trial in self.selection],
             "remarks": self.remarks,
             "doubts": self.doubts,

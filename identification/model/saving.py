@@ -9,7 +9,7 @@ from pathlib import Path
 from identification.errors import IdentificationError
 
 FORMAT = "golfrig-model"
-VERSION = 2
+VERSION = 3
 
 
 def write_json(content: object, path: Path) -> Path:

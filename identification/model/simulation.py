@@ -12,6 +12,9 @@ from identification.model.mechanics import Dynamics
 from identification.signals.record import Array, Indices, Record
 from identification.signals.windows import Impulse, Window
 
+FINE_PHASE = 0.15
+"""Radians of a belt's ringing in one step. Leapfrog then errs in its frequency by 0.1 %."""
+
 
 class Windows:
     """Windows whose samples stand in flat arrays, so that one compiled call simulates them all."""
@@ -26,6 +29,7 @@ class Windows:
         self.starts = np.array([window.start for window in windows])
         self.steps = np.diff(self.time, prepend=0.0)
         self.steps[self.bounds[:-1]] = longest_step
+        self.ages = np.concatenate([window.motion.ages(window.samples) for window in windows])
         self._torques: dict[float, Array] = {}
 
     @cached_property
@@ -58,11 +62,14 @@ class Windows:
         return self._torques[delay]
 
     def simulate(self, models: Sequence[Dynamics], starts: Array | None = None) -> Array:
-        """Encoder positions (models, samples), from first states (windows, 2) or (models, windows, 2)."""
-        starts = np.broadcast_to(self.starts if starts is None else starts, (len(models), *self.starts.shape))
+        """Encoder positions (models, samples), from first states (windows, n) or (models, windows, n)."""
+        starts = self.starts if starts is None else starts
+        starts = np.broadcast_to(starts, (len(models), *starts.shape[-2:]))
         delays, rows = np.unique([model.mechanics.delay for model in models], return_inverse=True)
         torques = np.array([self.torques(delay) for delay in delays])
-        return np.asarray(self._integrator(models, self.bounds, starts, self.steps, torques, rows, 1)[0])
+        return np.asarray(
+            self._integrator(models, self.bounds, starts, self.steps, self.ages, torques, rows, 1)[0]
+        )
 
     def sums(self, values: Array) -> Array:
         """Sum over each window, along the last axis."""
@@ -78,7 +85,8 @@ def longest_step(dynamics: Dynamics, time: Array, position: float) -> float:
     rate = abs(m.viscous) / m.inertia + abs(dynamics.drift) * stiffness
     rate += math.sqrt(abs(dynamics.spring * dynamics.slip) * stiffness / m.inertia)
     period = float(np.ptp(time)) / (len(time) - 1)
-    return max(min(period, 0.01 / rate if rate else period), period / 1000)
+    step = min(period, 0.01 / (rate or 1e-100), FINE_PHASE / (m.fastest_rate or 1e-100))
+    return max(step, period / 1000)
 
 
 def free_run(
@@ -101,7 +109,7 @@ def free_run(
     for _ in range(12):
         integrator = Integrator(position - radius, 2 * radius, speed, step)
         q, v = integrator(
-            [dynamics], np.array([0, len(steps)]), start, steps, torques[None], np.array([0]), 2
+            [dynamics], np.array([0, len(steps)]), start, steps, 0 * steps, torques[None], np.array([0]), 2
         )[:, 0]
         farthest, fastest = np.abs(q - position).max(), np.abs(v).max()
         if not tabulated or (farthest <= radius and fastest <= speed):

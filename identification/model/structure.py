@@ -18,7 +18,7 @@ from identification.signals.scales import Scales
 EnergyLike: TypeAlias = str | Energy | Callable[..., Any]
 TermLike: TypeAlias = str | Term | Callable[..., Any]
 Values: TypeAlias = dict[str, float]
-_, _conservative, _ = functions(np, source(skip_absent=True))
+_conservative = functions(np, source(skip_absent=True))["conservative"]
 
 
 def as_energy(energy: EnergyLike) -> str | Energy:
@@ -68,6 +68,8 @@ class Structure:
         for term in self.terms:
             if not self.admits(term):
                 raise IdentificationError(f"The term {term} needs the energy 'pendulum'. Leave it out.")
+            if isinstance(term, str) and TERMS[term].needs_belt and "belt" not in self.terms:
+                raise IdentificationError(f"The term {term} needs the term belt. Name that too.")
 
     def admits(self, term: str | Term) -> bool:
         energies = TERMS[term].energies if isinstance(term, str) else None
@@ -98,6 +100,11 @@ class Structure:
     def names(self) -> list[str]:
         """Of all parameters."""
         return ["inertia", *self.potential_names, *(n for term in self.terms for n in parameters_of(term))]
+
+    @property
+    def states(self) -> int:
+        """How many numbers a simulation starts from: position and speed, and those of a belt's twist."""
+        return 4 if "belt" in self.terms else 2
 
     @property
     def linear(self) -> bool:

@@ -1,7 +1,8 @@
 """The built-in parts of a model, each declared once. Everything else takes them from here.
 
 Formulas use q, v, the parameters, + - * / ** and sin, cos, exp, abs. Those of friction may also use
-`drive`, the motor's torque referred to the load, and `held`, which is dU/dq.
+`drive`, the motor's torque referred to the load, and `held`, which is dU/dq. With a belt, `drive` is the
+belt's torque. `gain` is the gear ratio.
 """
 
 import math
@@ -25,12 +26,16 @@ class Parameter:
     """Narrower bounds for the fit, where the term would turn into another."""
     absent: float = 0.0
     """Its value in a model without the term."""
+    doubt: float = 0.0
+    """Share of its value that no data settle, because the model leaves out something with that effect."""
 
 
 @dataclass(frozen=True)
 class BuiltInTerm:
-    role: Literal["energy", "friction", "dry factor", "drive"]
-    """A friction term adds to the friction's magnitude, and a dry factor multiplies `coulomb`."""
+    role: Literal["energy", "friction", "dry factor", "drive", "encoder", "state", "drift"]
+    """A friction term adds to the friction's magnitude, and a dry factor multiplies `coulomb`. An encoder
+    term adds to the reading. Those that act through a state of their own are in `elastic` and `two_masses`.
+    """
     parameters: dict[str, Parameter]
     guesses: Callable[[Scales], Sequence[tuple[float, ...]]] = lambda s: []
     """Small amounts of the term, which between them span the shapes that it can take."""
@@ -40,6 +45,9 @@ class BuiltInTerm:
     """The term vanishes if so many of its first parameters are zero."""
     energies: tuple[str, ...] | None = None
     """The built-in energies that it makes sense with. None is any energy."""
+    needs_belt: bool = False
+    on_motor: bool = False
+    """With a belt, q and v are the motor's in its formula."""
     selectable: bool = True
     usual: tuple[float, float] | None = None
     """Of a term that most rigs have: the amounts for which weaker evidence will do."""
@@ -49,6 +57,10 @@ def _torque(lower: float = -math.inf) -> Parameter:
     return Parameter("N·m", "N", lambda s: s.torque, lower)
 
 
+_ECCENTRICITY = Parameter("rad", "m", lambda s: 0.005 / s.gain)
+# A current loop weakens the torque at a belt's resonance by about this much. The model has only a delay.
+_LAG = 0.015
+_DRIFT = Parameter("1", "1", lambda s: 0.1, -0.5, 1.0)
 INERTIA = Parameter("kg·m²", "kg", lambda s: s.inertia / 2, 0.0, search=lambda s: (s.inertia / 100, math.inf))
 GRAVITY = BuiltInTerm(
     "energy",
@@ -156,6 +168,7 @@ TERMS = {
         "(cogging_sine*(1 - cos(cogging_order*q)) + cogging_cosine*sin(cogging_order*q))/cogging_order",
         "cogging_sine*sin(cogging_order*q) + cogging_cosine*cos(cogging_order*q)",
         amounts=2,
+        on_motor=True,
     ),
     "delay": BuiltInTerm(
         "drive",
@@ -181,6 +194,79 @@ TERMS = {
             )
         },
         lambda s: [(share * s.peak_torque,) for share in (0.85, 0.6, 0.35)],
+    ),
+    "eccentricity": BuiltInTerm(
+        "encoder",
+        {"eccentricity_sine": _ECCENTRICITY, "eccentricity_cosine": _ECCENTRICITY},
+        lambda s: [(1e-4 / s.gain, 0.0), (0.0, 1e-4 / s.gain)],
+        "eccentricity_sine*sin(gain*q) + eccentricity_cosine*(cos(gain*q) - 1)",
+        amounts=2,
+    ),
+    "drift": BuiltInTerm(
+        "drift",
+        {"friction_drift": _DRIFT, "friction_bend": _DRIFT},
+        lambda s: [(0.002, 0.0), (0.0, 0.002)],
+        amounts=2,
+    ),
+    "belt": BuiltInTerm(
+        "state",
+        {
+            "motor_inertia": Parameter(
+                "kg·m²",
+                "kg",
+                lambda s: s.motor_inertia / 4,
+                0.0,
+                search=lambda s: (s.motor_inertia / 4, min(4 * s.motor_inertia, 0.97 * s.inertia)),
+                doubt=_LAG,
+            ),
+            "belt_stiffness": Parameter(
+                "N·m/rad",
+                "N/m",
+                lambda s: s.stiffness / 4,
+                0.0,
+                search=lambda s: (s.stiffness / 5, 5 * s.stiffness),
+                doubt=_LAG,
+            ),
+            "belt_damping": Parameter(
+                "N·m·s/rad", "N·s/m", lambda s: 0.2 * s.stiffness / s.resonance, 0.0, doubt=4 * _LAG
+            ),
+        },
+        lambda s: [(s.motor_inertia, s.stiffness, 0.1 * s.stiffness / s.resonance)],
+    ),
+    "backlash": BuiltInTerm(
+        "state",
+        {"backlash": Parameter("rad", "m", lambda s: s.twist, 0.0, doubt=2 * _LAG)},
+        lambda s: [(share * s.twist,) for share in (0.1, 1.0)],
+        needs_belt=True,
+    ),
+    "motor_friction": BuiltInTerm(
+        "friction",
+        {"motor_coulomb": Parameter("N·m", "N", lambda s: s.torque / 20, 0.0)},
+        lambda s: [(1e-3 * s.torque,)],
+        "motor_coulomb",
+        needs_belt=True,
+        on_motor=True,
+    ),
+    "belt_loss": BuiltInTerm(
+        "friction",
+        {"belt_loss_share": Parameter("1", "1", lambda s: 0.1, 0.0, 0.9)},
+        lambda s: [(0.005,)],
+        "belt_loss_share*abs(drive)",
+        needs_belt=True,
+        on_motor=True,
+    ),
+    "presliding": BuiltInTerm(
+        "state",
+        {
+            "presliding": Parameter(
+                "rad",
+                "m",
+                lambda s: 5e-4 * s.position,
+                0.0,
+                search=lambda s: (2e-5 * s.position, 0.05 * s.position),
+            )
+        },
+        lambda s: [(share * s.position,) for share in (2e-4, 1e-3)],
     ),
 }
 PARTS = (GRAVITY, *TERMS.values())

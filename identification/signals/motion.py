@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from identification.errors import IdentificationError
-from identification.signals.record import Array, Mask, Record
+from identification.signals.record import Array, Indices, Mask, Record
 from identification.signals.scales import Scales
 from identification.signals.smoothing import smoothing_spline, smoothing_width, time_scale
 
@@ -35,6 +35,11 @@ class Motion:
     """Time resolution of the smoothing."""
     start: tuple[float, float]
     """First position and speed."""
+    age: tuple[float, float] = (0.0, 0.0)
+    """At its start and its end: the share of all the fitted motion that was still to come."""
+
+    def ages(self, samples: Indices) -> Array:
+        return np.asarray(np.interp(self.time[samples], self.time[[0, -1]], self.age))
 
     @property
     def starts_at_rest(self) -> bool:
@@ -92,6 +97,17 @@ def motions_of(record: Record) -> list[Motion]:
             "Record for some seconds, or leave it out."
         )
     return motions
+
+
+def without_ringing(motion: Motion, resonance: float) -> Motion:
+    """The motion, smoothed until under 2 % of a ringing at that many rad/s is left."""
+    width = 2.0 / resonance
+    if motion.width >= width:
+        return motion
+    elapsed = motion.time - motion.time[0]
+    spline = smoothing_spline(elapsed, motion.measured, width)
+    position, velocity, acceleration = (spline(elapsed, order) for order in range(3))
+    return replace(motion, position=position, velocity=velocity, acceleration=acceleration, width=width)
 
 
 def moving(records: Sequence[Record], motions: Sequence[Motion]) -> list[Motion]:

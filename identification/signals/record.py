@@ -37,6 +37,8 @@ class Record:
     """Stretches (from, to) in which the torque is not what acted. Nothing is fitted or predicted there."""
     torque_offset: float = 0.0
     """Seconds by which each torque was sent after its sample was taken. A model's delay leaves it out."""
+    started: float | None = None
+    """When it was recorded, in seconds on any clock that all records share. Only their order counts."""
 
     def __post_init__(self) -> None:
         for column in ("time", "position", "torque"):
@@ -54,6 +56,8 @@ class Record:
             )
         if not all(np.shape(span) == (2,) and span[0] <= span[1] for span in self.unreliable):
             raise IdentificationError(f"{self.name}: give the unreliable stretches as pairs (from, to).")
+        if self.started is not None and not math.isfinite(self.started):
+            raise IdentificationError(f"{self.name}: started is {self.started}. Give seconds, or None.")
         if not 1 / LARGEST_VALUE < self.gear_ratio < LARGEST_VALUE:
             raise IdentificationError(
                 f"{self.name}: the gear ratio is {self.gear_ratio}. Give motor turns per load turn, above 0."

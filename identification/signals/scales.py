@@ -15,6 +15,23 @@ class Scales:
     """From the lowest position to the highest."""
     ripple: float = 1.0
     """Spatial frequency of what a model leaves unexplained."""
+    resonance: float = 0.0
+    """rad/s of a belt that the motion may show; or 0."""
+    motor_share: float = 0.0
+    """The part of the inertia on the encoder's side of that belt."""
+
+    @property
+    def motor_inertia(self) -> float:
+        return self.motor_share * self.inertia
+
+    @property
+    def stiffness(self) -> float:
+        return self.motor_inertia * (1 - self.motor_share) * self.resonance**2
+
+    @property
+    def twist(self) -> float:
+        """Of the belt under the typical torque."""
+        return self.torque / self.stiffness
 
     @property
     def position(self) -> float:

@@ -70,6 +70,22 @@ class EasedExcitationLaw(ExcitationLaw):
         return self._excitation.torque(time)
 
 
+class WidebandLaw(EasedExcitationLaw):
+    """Fades while the encoder is fast. The club's speed, which easing goes by, hides a belt's ringing."""
+
+    _RINGING_SHARE = 0.55
+    _FADING_TIME = 0.01
+
+    def __call__(self, measurement: Measurement) -> float:
+        if abs(measurement.velocity) > self._RINGING_SHARE * self._bounds.velocity:
+            self._scale *= self._fading
+        return super().__call__(measurement)
+
+    def start(self, measurement: Measurement, period: float) -> None:
+        super().start(measurement, period)
+        self._fading = math.exp(-period / self._FADING_TIME)
+
+
 class SwingLaw(EasedExcitationLaw):
     """Pushes the way that the club goes, so that it swings up to `angle` at whatever pace is its own."""
 
@@ -120,4 +136,6 @@ class SwingLaw(EasedExcitationLaw):
 def excitation_law(excitation: Excitation, bounds: Bounds) -> Law:
     if excitation.kind == "swing":
         return SwingLaw(excitation, bounds)
-    return EasedExcitationLaw(excitation, bounds) if excitation.ease else ExcitationLaw(excitation)
+    if not excitation.ease:
+        return ExcitationLaw(excitation)
+    return (WidebandLaw if excitation.kind == "wideband" else EasedExcitationLaw)(excitation, bounds)

@@ -1,5 +1,6 @@
 """An identified model as the simulator's plant."""
 
+import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def plant_from_model(model: "Model", **overrides: Any) -> hil_sim.PlantParameters:
-    """A plant that behaves as `model` says. `overrides` can add `resonance` (Hz), or set `counts`."""
+    """A plant that behaves as `model` says. `overrides` can set `counts`, or another `resonance` (Hz)."""
     mechanics = model.mechanics()
     settings: dict[str, Any] = {
         "inertia": mechanics.inertia,
@@ -24,6 +25,28 @@ def plant_from_model(model: "Model", **overrides: Any) -> hil_sim.PlantParameter
         "friction": mechanics.friction,
         "breakaway": mechanics.breakaway,
     }
+    sine, cosine = mechanics.eccentricity_sine, mechanics.eccentricity_cosine
+    settings |= {
+        "presliding": mechanics.presliding,
+        "eccentricity": model.gear_ratio * math.hypot(sine, cosine),
+        "eccentricity_phase": math.atan2(cosine, sine),
+    }
+    if mechanics.resonance and "resonance" not in overrides:
+        sides = identification.TwoMasses(mechanics)
+        settings |= {
+            "conservative": sides.load_conservative,
+            "friction": sides.load_friction,
+            "breakaway": sides.load_breakaway,
+            "motor_inertia": mechanics.motor_inertia,
+            "belt_stiffness": mechanics.belt_stiffness,
+            "belt_damping": mechanics.belt_damping,
+            "backlash": mechanics.backlash,
+            "motor_friction": mechanics.motor_coulomb,
+            "belt_loss": mechanics.belt_loss_share,
+            "cogging": math.hypot(mechanics.cogging_sine, mechanics.cogging_cosine),
+            "cogging_order": mechanics.cogging_order,
+            "cogging_phase": math.atan2(mechanics.cogging_cosine, mechanics.cogging_sine),
+        }
     return hil_sim.PlantParameters.from_functions(**settings | overrides)
 
 

@@ -25,6 +25,8 @@ def model_lines(model: "Model") -> Iterator[RenderableType]:
             for name, value in model.parameters.items()
         ),
     )
+    if model.resonance:
+        yield f"Two masses on a belt, which resonates at {model.resonance:.4g} Hz"
     if model.method == "paper":
         for name, matrix in (("J", model.J), ("D", model.D), ("B", model.B)):
             yield f"{name} = [{'; '.join(' '.join(f'{entry + 0.0:.4g}' for entry in row) for row in matrix)}]"

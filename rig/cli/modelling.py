@@ -114,7 +114,7 @@ def identify(
     result = {
         "model": out,
         **{key: stored[key] for key in _REPORTED},
-        **{key: stored[key] for key in ("simulated", "known", "angle_scale")},
+        **{key: stored[key] for key in ("simulated", "known", "angle_scale", "resonance", "states")},
         **_grade(model),
         "energy": model.energy,
         "terms": model.terms,

@@ -19,14 +19,18 @@ if TYPE_CHECKING:
 @with_options()
 def excite(
     options: BenchOptions,
-    kind: Annotated[str, typer.Argument(metavar="chirp|sine|step|multisine|swing")],
+    kind: Annotated[str, typer.Argument(metavar="chirp|sine|step|multisine|swing|wideband")],
     amplitude: Annotated[float, typer.Option(metavar="NM", help="Peak motor torque.")],
     duration: Annotated[float, typer.Option(metavar="S")] = 10.0,
-    frequency: Annotated[float | None, typer.Option(metavar="HZ", help="Of a sine; default 0.4.")] = None,
+    frequency: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Of a sine or wideband; default 0.4.")
+    ] = None,
     start_frequency: Annotated[
         float | None, typer.Option(metavar="HZ", help="Of a chirp; default 0.1.")
     ] = None,
-    end_frequency: Annotated[float | None, typer.Option(metavar="HZ", help="Of a chirp; default 2.")] = None,
+    end_frequency: Annotated[
+        float | None, typer.Option(metavar="HZ", help="Of a chirp, default 2; of wideband, 125.")
+    ] = None,
     dwell: Annotated[float | None, typer.Option(metavar="S", help="Reverse a step this often.")] = None,
     frequencies: Annotated[
         str | None, typer.Option(metavar="HZ,HZ", help="Of a multisine; default 0.3,0.8,1.7.")

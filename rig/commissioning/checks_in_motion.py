@@ -101,7 +101,7 @@ def fine_zero_step(config: BenchConfig, model: RoughModel) -> Step:
 
 
 def amplitudes_step(proposal: Proposal) -> Step:
-    if min(proposal.swings) < _SMALLEST_SWING:
+    if proposal.narrowest < _SMALLEST_SWING:
         return Step(
             "amplitudes",
             "fail",

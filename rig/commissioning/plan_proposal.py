@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rig.bench.excitation_laws import TETHER, TETHER_DAMPING
 from rig.commissioning.rough_model import Array, RoughModel
 from rig.config.bench import BenchConfig
-from rig.config.plan import VERSION, Plan, PlannedRun, default_plan, widest_swing
+from rig.config.plan import VERSION, Plan, PlannedRun, belt_runs, default_plan, widest_swing
 
 _ROBOT_FREQUENCY = 0.65
 """Hz at which the club swings that the default plan was made for."""
@@ -23,6 +23,7 @@ _DOUBT = ((1.0, 1.0, 1.0, 0.0), *itertools.product((0.9, 1.1), (0.9, 1.1), (0.8,
 """Factors on inertia, gravity and friction, and the end of the sticking range at which the club starts."""
 _RINGING_TIME = 0.05
 """A jump in torque makes a belt ring: the encoder's speed may gain this many seconds of its acceleration."""
+_WIDE_RUNS = 4
 _AMPLITUDES = 60
 _STEPS_PER_RUN = 1500
 
@@ -33,6 +34,11 @@ class Proposal:
     swings: tuple[float, ...]
     """Half the range that each run is expected to cover, in rad."""
 
+    @property
+    def narrowest(self) -> float:
+        """Of the runs that are meant to swing wide."""
+        return min(self.swings[:_WIDE_RUNS])
+
 
 def propose(config: BenchConfig, model: RoughModel) -> Proposal:
     """The default plan at the club's own pace, each run as strong as the limits allow."""
@@ -40,7 +46,7 @@ def propose(config: BenchConfig, model: RoughModel) -> Proposal:
         spring, damper = TETHER**2 * model.inertia, TETHER_DAMPING * model.inertia
         model = replace(model, gravity_torque=spring, viscous=model.viscous + damper, hanging=0.0)
     pace = float(np.clip(model.frequency / _ROBOT_FREQUENCY, 0.5, 4.0))
-    shapes = [_paced(run, pace) for run in default_plan(config).runs if run.kind != "swing"]
+    shapes = [_paced(run, pace) for run in default_plan(config).runs[:_WIDE_RUNS]]
     strongest = (model.gravity_torque + model.coulomb + 4 * model.inertia) / config.axis.gear_ratio
     amplitudes = np.geomspace(0.02, 1.0, _AMPLITUDES) * min(config.limits.torque, strongest)
     amplitudes = np.array([_rounded_down(amplitude) for amplitude in amplitudes])
@@ -55,6 +61,12 @@ def propose(config: BenchConfig, model: RoughModel) -> Proposal:
     if wide := wide_swing(config, model):
         runs.append(wide)
         swings.append(wide.angle)
+    # These are weaker than the sine, and no nearer to the club's own pace.
+    sine = runs[1].amplitude
+    for run in belt_runs(config, model.inertia, sine, pace):
+        stiffness = abs(model.gravity_torque - model.inertia * (math.tau * run.frequency) ** 2)
+        runs.append(run)
+        swings.append(min(swings[1], config.axis.gear_ratio * run.amplitude / (stiffness or 1.0)))
     return Proposal(Plan(tuple(runs)), tuple(swings))
 
 

@@ -1,7 +1,7 @@
 """Open-loop torque signals. Amplitudes are motor torque in N·m, frequencies are in Hz."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,18 +9,24 @@ from rig.config.tables import Table
 
 Positive = Annotated[float, Field(gt=0)]
 
+WIDEBAND_END = 125.0
+"""Hz, unless given."""
+_SWEEP_TIME = 1.5
+_SWEEP_RANGE = 30.0
+_SWEEP_SHARE = 0.3
+
 
 class Excitation(Table):
     """One signal, as `golfrig excite` and a plan's `[[run]]` describe it."""
 
-    kind: Literal["swing", "chirp", "sine", "step", "multisine"]
+    kind: Literal["swing", "wideband", "chirp", "sine", "step", "multisine"]
     amplitude: float
     duration: Positive = 10.0
     frequency: Positive = 0.4
-    """Of a sine."""
+    """Of a sine, and of the slow part of a wideband signal."""
     start_frequency: Positive = 0.1
     end_frequency: Positive = 2.0
-    """A chirp sweeps linearly from start to end."""
+    """A chirp sweeps linearly from start to end. A wideband signal reaches up to the end."""
     dwell: Positive | None = None
     """A step changes its sign this often; without it, it stays."""
     frequencies: tuple[Positive, ...] = Field(default=(0.3, 0.8, 1.7), min_length=1, max_length=64)
@@ -29,6 +35,12 @@ class Excitation(Table):
     """Rad that a swing builds up to. It pushes the way that the club goes, and is always eased."""
     ease: bool = False
     """Damp a swing that nears a limit and go on with less amplitude, rather than be stopped there."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _wideband_reaches_high(cls, given: Any) -> Any:
+        wide = isinstance(given, dict) and given.get("kind") == "wideband"
+        return {"end_frequency": WIDEBAND_END} | given if wide else given
 
     @model_validator(mode="after")
     def _only_its_own_settings(self) -> Self:
@@ -49,6 +61,8 @@ class Excitation(Table):
             return 0.5 / self.dwell if self.dwell else 0.0
         if self.kind == "chirp":
             return max(self.start_frequency, self.end_frequency)
+        if self.kind == "wideband":
+            return max(self.frequency, self.end_frequency)
         return self.frequency if self.kind == "sine" else max(self.frequencies)
 
     def torque(self, time: float) -> float:
@@ -59,6 +73,12 @@ class Excitation(Table):
             return self.amplitude * math.sin(math.tau * (self.start_frequency + 0.5 * sweep * time) * time)
         if self.kind == "step":
             return -self.amplitude if self.dwell and time // self.dwell % 2 else self.amplitude
+        if self.kind == "wideband":
+            # Quick sweeps leave a belt no time to ring up, and the slow part keeps the club from sticking.
+            growth = math.log(_SWEEP_RANGE) / _SWEEP_TIME
+            cycles = self.end_frequency / _SWEEP_RANGE * math.expm1(growth * (time % _SWEEP_TIME)) / growth
+            slow, fast = math.sin(math.tau * self.frequency * time), math.sin(math.tau * cycles)
+            return self.amplitude * (slow + _SWEEP_SHARE * (fast - slow))
         # Schroeder's phases keep the parts from peaking together.
         count = len(self.frequencies)
         total = 0.0
@@ -73,4 +93,5 @@ SETTINGS = {
     "step": ("dwell",),
     "multisine": ("frequencies",),
     "swing": ("angle",),
+    "wideband": ("frequency", "end_frequency"),
 }

@@ -3,14 +3,17 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from rig.config.bench import ROBOT_INERTIA, BenchConfig
-from rig.config.excitation import Excitation
+from rig.config.excitation import WIDEBAND_END, Excitation
 from rig.config.tables import checked, read_toml, suggestion
 from rig.errors import InputError
 
 VERSION = 1
 _NARROWEST_SWING = 0.45
+_RINGING_TIME = 0.8
+"""Twice the seconds of a wideband run's acceleration that the motor's speed gains on a soft belt."""
 
 
 class PlannedRun(Excitation):
@@ -32,7 +35,10 @@ class Plan:
 
 
 def default_plan(config: BenchConfig, duration: float = 10.0) -> Plan:
-    """Chirp, sine and steps that swing a club like the robot's about 1 rad; a multisine to validate on."""
+    """Chirp, sine and steps that swing a club like the robot's about 1 rad; a multisine to validate on.
+
+    The last two runs are for the belt.
+    """
     axis = config.axis
     size = axis.inertia / ROBOT_INERTIA * (1.0 if axis.gravity else 0.6)
     unit = max(size / axis.gear_ratio, 1.5 * (axis.breakaway or 0.0))
@@ -45,7 +51,32 @@ def default_plan(config: BenchConfig, duration: float = 10.0) -> Plan:
     ]
     if angle := widest_swing(config):
         runs.append(PlannedRun(kind="swing", amplitude=1.48 * unit, angle=angle, optional=True))
-    return Plan(tuple(runs))
+    return Plan((*runs, *belt_runs(config, axis.inertia, unit, duration=min(duration, 3.0))))
+
+
+def belt_runs(
+    config: BenchConfig, inertia: float, unit: float, pace: float = 1.0, duration: float = 3.0
+) -> list[PlannedRun]:
+    """Sweeps past a belt's resonance, and reversals under light load. `unit` is a safe sine's amplitude."""
+    ringing = config.limits.velocity * inertia / config.axis.gear_ratio / _RINGING_TIME
+    common: dict[str, Any] = {"duration": duration, "ease": True}
+    top = min(WIDEBAND_END, config.loop.rate / 4)
+    return [
+        PlannedRun(
+            kind="wideband",
+            amplitude=min(unit, float(f"{ringing:.3g}")),
+            frequency=round(0.4 * pace, 2),
+            end_frequency=top,
+            **common,
+        ),
+        PlannedRun(
+            kind="sine",
+            amplitude=float(f"{0.6 * unit:.3g}"),
+            frequency=round(1.5 * pace, 2),
+            note="Reversals under light load",
+            **common,
+        ),
+    ]
 
 
 def widest_swing(config: BenchConfig, speed_per_angle: float = 4.0) -> float | None:

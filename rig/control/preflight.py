@@ -112,7 +112,7 @@ class Setup:
             "delay": (measured.delay if measured else mechanics.delay) + more_delay,
             "position": start,
         }
-        if measured and measured.resonance:
+        if measured and measured.resonance and not mechanics.resonance:
             reduced = mechanics.inertia * measured.motor_share * (1 - measured.motor_share)
             overrides |= {
                 "resonance": measured.resonance,

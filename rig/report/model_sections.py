@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from identification import IdentificationError, Model, Validation, energy_balance, friction_curve
+from identification import IdentificationError, Model, TwoMasses, Validation, energy_balance, friction_curve
 from identification.model.findings import WORST_RELATIVE_ERROR
 from identification.model.grading import GOOD_VALIDATION
 from rig.report import model_figures
@@ -25,6 +25,11 @@ _METHODS = {
     "physics": "The equation of motion, with the priors given and the rest by regression",
     "edmdc": "Linear in lifted states (EDMD with control)",
     "stable edmdc": "EDMDc, moved to the nearest stable matrix",
+}
+_STATES = {
+    "q": "the load's position and speed",
+    "m": "the motor's, referred to the load",
+    "z": "the deflection of the bearing before it slides",
 }
 
 
@@ -151,6 +156,12 @@ def parameters_section(model: Model, truth: Mapping[str, float]) -> Blocks:
         "p", f"q is the {units.coordinate}, v the speed, u the motor's {units.effort} and N the gear ratio."
     )
     yield equations_table(model, numbers=False)
+    if model.resonance:
+        yield tag(
+            "p",
+            f"The model has two masses on a belt, which resonates at {number(model.resonance, 4)} Hz. The "
+            "encoder is on the motor's side, and inertia is the total of both.",
+        )
     if model.coverage:
         yield tag("h3", "Coverage")
         yield tag("p", "The data covered these ranges. Outside them the model extrapolates.")
@@ -195,8 +206,20 @@ def matrices_section(model: Model) -> Blocks:
     yield tag(
         "p", "x′ = (J − D)·∇V(x) + B·u, with x = [q, v]. It is passive if D has no negative eigenvalue."
     )
-    if model.method == "refined":
+    whole = model.pchd()
+    if len(whole.states) > 2:
         yield tag("h3", "This model")
+        yield tag(
+            "p",
+            f"It has the states x = [{', '.join(whole.states)}]: "
+            + "; ".join(meaning for name, meaning in _STATES.items() if name in whole.states)
+            + ". D(x) is shown while the load moves at a speed of 1 under load.",
+        )
+        moving = {"v": 1.0, "w": 1.0 + 1e-6, "m": TwoMasses(model.mechanics()).twist(1.0)}
+        x = [moving.get(name, 0.0) for name in whole.states]
+        yield _matrices(("J", whole.J(x)), ("D", whole.D(x)), ("B", whole.B(x)))
+    if model.method == "refined":
+        yield tag("h3", "Its rigid reduction" if len(whole.states) > 2 else "This model")
         yield tag("p", "It is passive by construction. D is the constant part; dry friction adds to D₂₂.")
         yield _matrices(("J", model.J), ("D", model.D), ("B", model.B))
         yield tag("h3", "The paper's projection, with this model's energy")

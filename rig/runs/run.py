@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -129,6 +130,7 @@ class Run(Shown):
             simulated=self.metadata["simulation"] is not None,
             unreliable=unreliable,
             torque_offset=0.0 if measured_torque else self.torque_offset,
+            started=datetime.fromisoformat(self.metadata["started"]).timestamp(),
         )
 
     def summary(self) -> dict[str, Any]:

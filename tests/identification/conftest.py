@@ -7,6 +7,7 @@ import scipy.io
 
 from hil_sim import Plant, PlantParameters, plant
 from identification import Record, identify
+from rig.config.excitation import Excitation
 
 TIME = np.arange(10_000) / 1000
 PHASE = 2 * np.pi * TIME
@@ -16,6 +17,10 @@ TORQUES = {
     "step": np.where(TIME // 1.7 % 2, -0.25, 0.25),
     "test": 0.15 * np.sin(0.3 * PHASE) + 0.12 * np.sin(0.8 * PHASE + 1) + 0.1 * np.sin(1.7 * PHASE),
 }
+BELT_TORQUES = (
+    np.array([Excitation(kind="wideband", amplitude=0.25).torque(time) for time in TIME[:3000].tolist()]),
+    0.15 * np.sin(1.5 * PHASE[:3000]),
+)
 
 
 @pytest.fixture(scope="session")
@@ -37,6 +42,30 @@ def record_of():
 def runs(record_of):
     """Chirp, sine, step and the separate test run of a named plant."""
     return functools.cache(lambda name="paper": [record_of(plant(name), signal) for signal in TORQUES])
+
+
+@pytest.fixture(scope="session")
+def belt_session():
+    """Like the default session: its training records and its test record, from one rig that stays warm."""
+
+    def record(parameters):
+        club, records = Plant(parameters), []
+        for number, torque in enumerate([*TORQUES.values(), *BELT_TORQUES]):
+            angles = []
+            for value in torque.tolist():
+                angles.append(club.encoder() / 4)
+                club.advance(0.001, value)
+            club.advance(5.0, 0.0)
+            records.append(Record(f"run {number}", TIME[: len(torque)], angles, torque, 4.0, started=number))
+        return records[:3] + records[4:], records[3]
+
+    return record
+
+
+@pytest.fixture(scope="session")
+def worn_fit(belt_session):
+    training, test = belt_session(plant("worn"))
+    return identify(training), training, test
 
 
 @pytest.fixture(scope="session")

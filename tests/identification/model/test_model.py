@@ -17,7 +17,7 @@ from identification.model.terms import PARAMETERS, TERMS
 FIXTURE = Path(__file__).with_name("model_v1.json")
 
 
-@pytest.mark.parametrize(("version", "end"), [(1, 2.109219577), (2, 2.051050754)])
+@pytest.mark.parametrize(("version", "end"), [(1, 2.109219577), (2, 2.051050754), (3, 1.603063584)])
 def test_a_file_of_each_version_loads_whole_and_predicts_as_it_did(version, end):
     path = FIXTURE.with_name(f"model_v{version}.json")
     model, stored = load_model(path), json.loads(path.read_text(encoding="utf-8"))
@@ -84,14 +84,18 @@ def test_a_file_that_is_no_model_is_refused(tmp_path, content):
 
 
 def test_formulas_mechanics_and_energy_agree_for_every_term():
-    values = {name: 0.1 + 0.04 * index for index, name in enumerate(PARAMETERS)}
+    values = {name: 0.1 + 0.04 * index for index, name in enumerate(PARAMETERS)} | {"belt_loss_share": 0.1}
     model = replace(load_model(FIXTURE), structure=Structure("pendulum", tuple(TERMS)), parameters=values)
     mechanics = model.mechanics()
     for q, v in [(0.3, 0.2), (2.5, -1.5), (-1.0, 4.0)]:
         names = values | {"q": q, "v": v, "drive": 0.7, "sin": math.sin, "cos": math.cos, "exp": math.exp}
         found = {name: eval(formula, names) for name, formula in model.formulas().items()}
         expected = (mechanics.potential(q), mechanics.conservative(q), abs(mechanics.friction(q, v, 0.7)))
-        assert tuple(found.values()) == pytest.approx(expected)
+        assert (found["potential"], found["conservative"], found["friction_level"]) == pytest.approx(expected)
+        assert found["load_level"] == pytest.approx(
+            abs(identification.TwoMasses(mechanics).load_friction(q, v, 0.7))
+        )
+        assert found["encoder_error"] == pytest.approx(mechanics.encoder_error(q))
         slope = (mechanics.potential(q + 1e-6) - mechanics.potential(q - 1e-6)) / 2e-6
         assert slope == pytest.approx(mechanics.conservative(q))
         assert mechanics.breakaway(q, v) == pytest.approx(abs(mechanics.friction(q, v * 1e-20)))
@@ -127,3 +131,14 @@ def test_every_public_name_exists():
     assert [
         getattr(identification, name).__name__ for name in identification.__all__
     ] == identification.__all__
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("motor_inertia", 1.0), ("motor_inertia", 0), ("belt_stiffness", 0), ("belt_damping", -1)],
+)
+def test_an_impossible_belt_is_refused(name, value):
+    content = json.loads(FIXTURE.with_name("model_v3.json").read_text(encoding="utf-8"))
+    content["parameters"][name] = value
+    with pytest.raises(IdentificationError, match="damaged"):
+        identification.model_from_dict(content)

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from identification import IdentificationError, Record, identify, model_from_dict, validate
+from identification import IdentificationError, Record, identify, load_model, model_from_dict, validate
+from identification.model.structure import Structure
+from identification.model.terms import TERMS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -46,19 +49,69 @@ def test_the_check_catches_a_model_that_makes_energy(fitted):
         )
 
 
-@settings(max_examples=50)
-@given(inputs, arrays(float, 11, elements=st.floats(0, 1)))
-def test_every_value_within_the_bounds_is_passive(fitted, excitation, shares):
-    model = fitted("belt")
-    names = ("viscous", "coulomb", "drag", "load_share", "load_centrifugal", "stribeck", "cogging_sine")
-    names += ("root_friction", "gear_loss_share", "gear_load_weight")
-    values = dict(zip(names, (0.3 * shares).tolist(), strict=False)) | {
-        "viscous_asymmetry": 2 * shares[-1] - 1
+@st.composite
+def any_model(draw):
+    """Any set of terms that a structure admits, with any values within the bounds that a file may have."""
+    terms = draw(st.sets(st.sampled_from([name for name in TERMS if TERMS[name].role != "drive"])))
+    terms |= {"belt"} if any(TERMS[name].needs_belt for name in terms) else set()
+    structure = Structure("pendulum", tuple(name for name in TERMS if name in {"viscous", "coulomb", *terms}))
+    sizes = {"motor_inertia": (0.005, 0.13), "belt_stiffness": (10, 2000), "presliding": (1e-4, 0.01)}
+    sizes |= {
+        "backlash": (0, 0.02),
+        "cogging_order": (1, 60),
+        "angle_scale": (0.5, 2),
+        "stribeck_speed": (0.02, 1),
     }
-    structure = (
-        model.structure.plus("drag").plus("direction").plus("root").plus("gear_loss").plus("backdrive")
+    values = {"inertia": 0.1445, "gravity_torque": 2.4}
+    for name in structure.names[2:]:
+        bounds = structure.parameter(name)
+        low, high = sizes.get(name, (max(bounds.lower, -0.3), min(bounds.upper, 0.3)))
+        values[name] = 0.0 if name.startswith("eccentricity") else draw(st.floats(low, high))
+    return replace(
+        load_model(Path(__file__).with_name("model_v3.json")), structure=structure, parameters=values
     )
-    assert_dissipative(replace(model, structure=structure, parameters=model.parameters | values), *excitation)
+
+
+@settings(max_examples=100)
+@given(any_model(), arrays(float, 5, elements=st.floats(-3, 3)), st.floats(-2, 2), st.sampled_from([1, 1e-3]))
+def test_every_model_stores_no_more_than_it_is_supplied_in_any_state(model, state, torque, twist):
+    whole = model.pchd()
+    x = state[: len(whole.states)]
+    if "m" in whole.states:
+        x[2] = x[0] + twist * x[2]
+    nudges = 1e-7 * np.eye(len(x))
+    slope = (whole.energy(x + nudges) - whole.energy(x - nudges)) / 2e-7
+    gradient = whole.gradient(x[None])[0]
+    np.testing.assert_allclose(gradient, slope, rtol=1e-4, atol=1e-4 + 1e-8 * abs(whole.energy(x[None])[0]))
+    powers = gradient * whole.rate(x, [torque])
+    speed = x[3 if "w" in whole.states else 1]
+    assert powers.sum() <= 4 * torque * speed + 1e-9 * (np.abs(powers).sum() + np.abs(gradient).max() ** 2)
+
+
+@settings(max_examples=100, deadline=None)
+@given(any_model(), arrays(float, 10, elements=st.floats(-1, 1)), st.floats(-3, 3))
+def test_no_simulated_model_gives_back_more_than_it_had(model, levels, start):
+    if not model.mechanics().elastic:
+        assert_dissipative(model, levels, start, 0.0)
+    # What was supplied, less the visible part of the stored energy, must stay above what is hidden at first.
+    m, torque = model.mechanics(), np.append(0.0, levels.repeat(1000)[1:])
+    angle, speed = model.simulate(TIME, torque, start, 0.0)
+    supplied = np.append(0, np.cumsum(4 * torque[:-1] * np.diff(angle)))
+    lowest = min(m.potential(q) for q in np.linspace(angle.min() - 0.5, angle.max() + 0.5, 2000).tolist())
+    had = m.potential(start) - lowest + 2 * m.coulomb * m.presliding + (0.3 if m.resonance else 0.0)
+    assert ((m.motor_inertia or m.inertia) * speed**2 / 2 <= supplied + had + 1e-3).all()
+
+
+def test_simulated_belt_without_losses_keeps_its_energy():
+    values = {"inertia": 0.1, "viscous": 0.0, "coulomb": 0.0, "motor_inertia": 0.02}
+    values |= {"belt_stiffness": 500.0, "belt_damping": 0.0, "backlash": 0.004}
+    model = load_model(Path(__file__).with_name("model_v3.json"))
+    model = replace(
+        model, structure=Structure("rotor", ("viscous", "coulomb", "belt", "backlash")), parameters=values
+    )
+    time = np.arange(20_000) / 1000
+    speed = model.simulate(time, 0.5 * (time == 0.001) * 10)[1]
+    assert np.ptp(speed[-1000:]) == pytest.approx(np.ptp(speed[10:1000]), rel=0.05)
 
 
 @st.composite

@@ -26,7 +26,7 @@ class Stiff(Law):
 
 
 def test_untrusted_model_needs_force(on, identified, recorded_session):
-    record = recorded_session("paper").runs[-1].record()
+    record = recorded_session("paper").runs[3].record()
     model = identified("paper")
     doubted = model.with_validation(identification.validate(model, [replace(record, torque=-record.torque)]))
     bench = on("paper")
@@ -84,9 +84,10 @@ def test_rehearsal_holds_a_law_to_the_limits_of_this_bench(on, identified, torqu
 
 
 def test_rehearsal_has_the_measured_belt(on, identified, tuned):
-    bench, model = on("belt"), identified("belt")
-    with pytest.raises(rig.InputError, match=r"rehearsal.*oscillation"):
-        rig.run_controller(bench, model, Stiff, 1.0, gains=tuned("belt").tuning)
+    bench, model = on("belt"), identified("paper")
+    for known, gains in ((identified("belt"), None), (model, tuned("belt").tuning)):
+        with pytest.raises(rig.InputError, match=r"rehearsal.*oscillation"):
+            rig.run_controller(bench, known, Stiff, 1.0, gains=gains)
     with pytest.raises(rig.RunAbortedError, match="not dying down"):
         rig.run_controller(bench, model, Stiff, 1.0)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from identification import IdentificationError, Term, model_from_dict
+from identification import IdentificationError, Term, TwoMasses, model_from_dict
 from identification.model.findings import Source
 from identification.model.terms import TERMS
 from rig.errors import InputError
@@ -30,6 +30,21 @@ EXTRAS = {
     "delay": {"delay": 0.002},
     "compliance": {"compliance": 0.003},
     "saturation": {"saturation": 0.2},
+    "eccentricity": {"eccentricity_sine": 0.002, "eccentricity_cosine": -0.001},
+    "drift": {"friction_drift": 0.1, "friction_bend": 0.05},
+}
+PRESLIDING = {"presliding": {"presliding": 0.002}}
+BELT = {
+    "belt": {"motor_inertia": 0.03, "belt_stiffness": 80.0, "belt_damping": 0.3},
+    "backlash": {"backlash": 0.004},
+    "motor_friction": {"motor_coulomb": 0.03},
+    "belt_loss": {"belt_loss_share": 0.03},
+}
+KINDS = {
+    "every rigid term": EXTRAS,
+    "presliding": EXTRAS | PRESLIDING,
+    "belt": {"belt": BELT["belt"]},
+    "every term": {name: extra for name, extra in EXTRAS.items() if name != "compliance"} | PRESLIDING | BELT,
 }
 
 
@@ -38,17 +53,25 @@ def torque(t):
     return 0.25 * np.sin(np.pi * np.clip(t, 0, 0.5) / 0.5) ** 2
 
 
-@pytest.fixture(params=["paper", "refined", "every term"])
+@pytest.fixture(params=["paper", "refined", *KINDS])
 def model(request, identified):
-    if request.param != "every term":
+    if request.param not in KINDS:
         return identified(method=request.param)
-    assert {"viscous", "coulomb", *EXTRAS} == TERMS.keys()
-    base = identified()
+    assert {"viscous", "coulomb", *EXTRAS, *PRESLIDING, *BELT} == TERMS.keys()
+    base, extras = identified(), KINDS[request.param]
     values = {"inertia": 0.1445, "gravity_torque": 2.4, "viscous": 0.1, "coulomb": 0.19}
     return dataclasses.replace(
         base,
-        structure=dataclasses.replace(base.structure, terms=("viscous", "coulomb", *EXTRAS)),
-        parameters=values | {name: value for extra in EXTRAS.values() for name, value in extra.items()},
+        structure=dataclasses.replace(base.structure, terms=("viscous", "coulomb", *extras)),
+        parameters=values | {name: value for extra in extras.values() for name, value in extra.items()},
+    )
+
+
+def at_rest(model):
+    m = model.mechanics()
+    held = TwoMasses(m).load_conservative(0.0)
+    return (
+        [0, 0] + [0, 0] * bool(m.resonance) + [-held * m.presliding / (m.coulomb or 1)] * bool(m.presliding)
     )
 
 
@@ -63,7 +86,7 @@ def test_python_control_predicts_what_we_do(model):
     control = pytest.importorskip("control")
     delayed = torque(TIME - model.parameters.get("delay", 0))
     response = control.input_output_response(
-        control_system(model), TIME, delayed, [0, 0], solve_ivp_kwargs={"rtol": 1e-7, "atol": 1e-9}
+        control_system(model), TIME, delayed, at_rest(model), solve_ivp_kwargs={"rtol": 1e-7, "atol": 1e-9}
     )
     np.testing.assert_allclose(response.outputs[0], own_prediction(model), rtol=0, atol=1e-4)
 
@@ -72,11 +95,14 @@ def test_python_control_predicts_what_we_do(model):
 def test_octave_predicts_what_we_do(model, tmp_path):
     assert shutil.which("octave-cli"), "GNU Octave is not installed."
     export_model(model, tmp_path / "club.m")
-    script = """
+    script = (
+        f"x0 = {at_rest(model)}';"
+        + """
         p = club(); u = @(t) 0.25*sin(pi*min(max(t - p.delay, 0), 0.5)/0.5)^2;
-        [t, x] = ode45(@(t, x) club(t, x, u(t)), 0:0.02:2, [0; 0], odeset('RelTol', 1e-7, 'AbsTol', 1e-9));
+        [t, x] = ode45(@(t, x) club(t, x, u(t)), 0:0.02:2, x0, odeset('RelTol', 1e-7, 'AbsTol', 1e-9));
         for k = 1:numel(t), [~, y] = club(t(k), x(k, :), u(t(k))); printf('%.12g\\n', y); end
     """
+    )
     done = subprocess.run(
         ["octave-cli", "--norc", "--eval", script], cwd=tmp_path, capture_output=True, check=True, timeout=300
     )
@@ -95,6 +121,19 @@ def test_linearisation_has_the_pendulums_poles_and_gain(identified):
     assert hanging.poles().real.sum() == pytest.approx(-p["viscous"] / p["inertia"])
     assert control.dcgain(hanging)[0, 0] == pytest.approx(4 / p["gravity_torque"], rel=1e-3)
     assert linear_system(model, np.pi).poles().real.max() == pytest.approx(natural, rel=0.05)
+
+
+@pytest.mark.parametrize("model", ["belt"], indirect=True)
+def test_linearisation_has_the_belt_on_request(model, identified, tmp_path):
+    control = pytest.importorskip("control")
+    whole = linear_system(model, belt=True)
+    assert linear_system(model).nstates == 2
+    assert np.abs(whole.poles()).max() / (2 * np.pi) == pytest.approx(model.resonance, rel=0.005)
+    assert control.dcgain(whole)[0, 0] == pytest.approx(4 / 2.4 + 4 / 80, rel=1e-6)
+    variables = scipy.io.loadmat(export_model(model, tmp_path / "model.mat"), simplify_cells=True)
+    np.testing.assert_array_equal(variables["linear_belt"]["A"], whole.A)
+    with pytest.raises(InputError, match="no belt"):
+        linear_system(identified(), belt=True)
 
 
 def test_mat_file_holds_the_whole_model(identified, tmp_path):

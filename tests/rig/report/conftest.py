@@ -58,6 +58,6 @@ def folder(tmp_path, recorded_session):
     """A folder of one's own, with the session's validation run and model."""
     session, copy = recorded_session("paper"), tmp_path / "runs"
     copy.mkdir()
-    for path in (session.runs[-1].path, session.model_path):
+    for path in (session.runs[3].path, session.model_path):
         shutil.copy(path, copy)
     return copy

@@ -33,7 +33,16 @@ def page(result, read_page):
 
 def test_demo_learns_a_model_and_controls_with_it(result):
     runs = [rig.load_run(path) for path in result["runs"]]
-    assert [run.name for run in runs] == ["chirp", "sine", "step", "multisine", "hold", "putt"]
+    assert [run.name for run in runs] == [
+        "chirp",
+        "sine",
+        "step",
+        "multisine",
+        "wideband",
+        "sine",
+        "hold",
+        "putt",
+    ]
     assert (result["status"], result["trusted"]) == ("completed", True)
     assert result["rms"] < 1e-3
     assert abs(result["hold_error"]) < 1e-3

@@ -56,7 +56,7 @@ def test_validation_on_training_data_is_called_so(report, recorded_session):
     written, page = report(session.runs[0], model=session.model, baselines=True)
     assert written.on_training_data
     assert written.verdict.startswith("The model is tested on training data only.")
-    assert f"Give these as well: {session.runs[1].path.name}, {session.runs[2].path.name}." in page.text
+    assert f"Give these as well: {session.runs[1].path.name}, {session.runs[2].path.name}, " in page.text
 
 
 def test_wrong_model_fails_whatever_its_file_says(report, folder, identified):

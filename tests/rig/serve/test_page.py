@@ -76,7 +76,7 @@ def test_chirp_stop_identify_deploy_putt(page, tolerant_bench, serve_command, re
     expect(page.get_by_role("button", name="Start excitation")).to_be_disabled()
     page.click("#stop")
     expect(page.locator("#move-outcome")).to_have_text("Stopped on request.")
-    assert rig.load_run(tmp_path / "0005-chirp.parquet").cause == "stopped"
+    assert rig.load_run(tmp_path / "0007-chirp.parquet").cause == "stopped"
 
     expect(page.locator("#run-list .note")).to_have_text(NOTE)
     expect(page.locator("#run-list img, #run-list b")).to_have_count(0)

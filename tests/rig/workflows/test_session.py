@@ -59,9 +59,11 @@ def test_one_per_cent_frame_loss_does_not_spoil_the_model(tmp_path, protocol):
 
 def test_default_session_starts_each_run_at_rest_and_holds_one_out(recorded_session):
     session = recorded_session("paper")
-    assert [run.name for run in session.runs] == ["chirp", "sine", "step", "multisine"]
+    assert [run.name for run in session.runs] == ["chirp", "sine", "step", "multisine", "wideband", "sine"]
     assert all(np.ptp(run["position"][:2]) < 2e-4 for run in session.runs)
-    assert [source.name for source in session.model.sources] == [run.path.name for run in session.runs[:3]]
+    assert [source.name for source in session.model.sources] == [
+        run.path.name for run in session.runs if run.name != "multisine"
+    ]
     assert session.rms < 0.001
 
 
