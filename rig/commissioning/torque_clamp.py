@@ -17,8 +17,11 @@ Array = NDArray[np.float64]
 
 _LOBES = (1, -1, -1, 1)
 """A burst. It leaves a free club at rest where it was, even through a clamp that is the same both ways."""
-_SIZES = (0.1, 1, -1, 1, -1)
-"""Of the bursts. The small one shows what the drive's effort is without a clamp."""
+_TRIALS, _PROOFS = (0.05, -0.12, 0.27, -0.55), (1.0, -1.0)
+"""The bursts' sizes. The trials show how hard a belt rings, and the first what effort is without a clamp."""
+_SIZES = _TRIALS + _PROOFS
+_RISES = (0.054, 0.04, 0.028, 0.018, 0.0)
+"""Seconds. The slowest that the limits leave room for is taken, because it makes a belt ring least."""
 _HOLD, _FEWEST_HOLD_TICKS = 0.018, 5
 _SETTLING_RATE = 10.0
 _SHORTEST_PAUSE, _LONGEST_PAUSE, _SLOW = 0.15, 1.0, 0.02
@@ -42,46 +45,57 @@ class Bursts(Probe):
 
     def __init__(self, config: BenchConfig, inertia: float, round_trip: float, position: float) -> None:
         bounds = config.bounds()
-        self._rise = _whole_ticks(1.05 * bounds.torque / bounds.slew, bounds.period)
-        hold = _whole_ticks(max(_HOLD, _FEWEST_HOLD_TICKS * bounds.period) + 2 * round_trip, bounds.period)
-        self._length = hold + 2 * self._rise
         self._gain = inertia / bounds.gear_ratio
-        pushing = len(_SIZES) * len(_LOBES) * self._length
-        self.duration = pushing + len(_SIZES) * _LONGEST_PAUSE + 0.1
+        hold = _whole_ticks(max(_HOLD, _FEWEST_HOLD_TICKS * bounds.period) + 2 * round_trip, bounds.period)
+        way = min(position - bounds.low, bounds.high - position)
+        self._fastest = 0.45 * bounds.velocity
+        while self._fastest > _SLOW and bounds.stopping_distance(self._fastest) > 0.3 * way:
+            self._fastest *= 0.9
         # A clamp that acts one way only takes the club twice as fast, and over three times as far.
-        room = min(position - bounds.low, bounds.high - position, 0.75) / 5
-        fastest = min(bounds.velocity / 3, room / self._length)
-        cool = bounds.sustained_torque * math.sqrt(0.2 * bounds.sustained_time / pushing)
-        self.peak = max(0.0, min(bounds.torque, fastest * self._gain / (hold + self._rise), cool))
-        self._pause_torque = 0.3 * self.peak
+        room = min(way, 2.5) / 5
+        for rise in _RISES:
+            self._rise = _whole_ticks(max(rise, 1.05 * bounds.torque / bounds.slew), bounds.period)
+            self._length = hold + 2 * self._rise
+            speed = min(0.75 * self._fastest, room / self._length)
+            heating = sum(size**2 for size in _SIZES) * len(_LOBES) * (hold + self._rise)
+            cool = bounds.sustained_torque * math.sqrt(0.2 * bounds.sustained_time / heating)
+            self.peak = max(0.0, min(bounds.torque, speed * self._gain / (hold + self._rise), cool))
+            if self.peak == bounds.torque:
+                break
+        self.duration = len(_SIZES) * (len(_LOBES) * self._length + _LONGEST_PAUSE) + 0.1
         # Feedback through a slow link must be slower still.
         self._rate = min(_SETTLING_RATE, 0.1 / (round_trip + 2 * bounds.period))
 
     def start(self, measurement: Measurement, period: float) -> None:
-        self._origin, self._period = measurement.position, period
+        self._origin, self._allowed = measurement.position, self.peak
         self._number, self._began = 0, 0.0
-        self._time = self._speed = 0.0
+        self._time = self._speed = self._top_speed = 0.0
         self.lobe = 0
 
     def __call__(self, measurement: Measurement) -> float:
         elapsed, self._time = measurement.time - self._time, measurement.time
         # The lag keeps a belt's ringing out of the damping.
         self._speed += (measurement.velocity - self._speed) * min(1.0, 4 * self._rate * elapsed)
+        self._top_speed = max(self._top_speed, abs(measurement.velocity))
+        size = math.copysign(min(abs(_SIZES[self._number]) * self.peak, self._allowed), _SIZES[self._number])
         lobe, age = divmod(max(measurement.time - self._began, 0.0), self._length)
-        if lobe < len(_LOBES):
+        # A burst that has gone too fast after all is given up.
+        if lobe < len(_LOBES) and self._top_speed < 1.3 * self._fastest:
             self.lobe = self._number * len(_LOBES) + int(lobe) + 1
             height = min(1.0, age / self._rise, (self._length - age) / self._rise)
-            return _SIZES[self._number] * _LOBES[int(lobe)] * self.peak * height
+            return size * _LOBES[int(lobe)] * height
         self.lobe = 0
         offset = measurement.position - self._origin
         paused = measurement.time - self._began - len(_LOBES) * self._length
         if paused > _LONGEST_PAUSE or (paused > _SHORTEST_PAUSE and abs(self._speed) < _SLOW):
+            if self._top_speed > (0.0 if self._number < len(_TRIALS) else 1.3 * self._fastest):
+                self._allowed = abs(size) * self._fastest / self._top_speed
             if self._number + 1 < len(_SIZES):
-                self._number, self._began = self._number + 1, measurement.time
+                self._number, self._began, self._top_speed = self._number + 1, measurement.time, 0.0
             else:
                 self.done = True
         wanted = -self._gain * self._rate * (1.4 * self._speed + 0.5 * self._rate * offset)
-        return min(max(wanted, -self._pause_torque), self._pause_torque)
+        return min(max(wanted, -0.3 * abs(size)), 0.3 * abs(size))
 
     def describe(self) -> dict[str, Any]:
         return {"name": "check-bursts", "peak": self.peak}
@@ -106,7 +120,8 @@ def probe_step(bench: Bench, nudged: Run, inertia: float, reports_effort: bool) 
     kind = Bursts if measures else _EffortBursts
     bursts = kind(bench.config, inertia, nudged.metadata["drive"]["round_trip"], position)
     run = bench.run(bursts, bursts.duration)
-    return _verdict(run, np.abs(run["measured_torque"]) if measures else _scaled_effort(run), bursts.peak)
+    step = _verdict(run, np.abs(run["measured_torque"]) if measures else _scaled_effort(run))
+    return clamped_step(run) if step.verdict == "warn" and run.clamped else step
 
 
 def clamped_step(run: Run) -> Step:
@@ -126,15 +141,17 @@ def _scaled_effort(run: Run) -> Array:
     return np.asarray(effort / gain if gain else np.where(np.isnan(effort), math.nan, 0.0))
 
 
-def _verdict(run: Run, applied: Array, peak: float) -> Step:
+def _verdict(run: Run, applied: Array) -> Step:
     """Takes the most that the drive reported in each pulse, so that its lag does not count."""
+    first = len(_TRIALS) * len(_LOBES) + 1
+    peak = float(np.abs(run["torque"][run["lobe"] >= first]).max(initial=0.0))
     tops: dict[int, list[float]] = {1: [], -1: []}
-    for lobe in range(len(_LOBES) + 1, len(_SIZES) * len(_LOBES) + 1):
+    for lobe in range(first, len(_SIZES) * len(_LOBES) + 1):
         rows = (run["lobe"] == lobe) & (np.abs(run["torque"]) > 0.5 * peak)
         if np.isfinite(applied[rows]).any():
             tops[int(np.sign(run["torque"][rows][0]))].append(float(np.nanmax(applied[rows])))
     if min(map(len, tops.values())) < 3:
-        finding = "The drive reported its torque too rarely to rule out a clamp."
+        finding = "Too few bursts were completed and reported on to rule out a clamp."
         return Step("torque_clamp", "warn", finding, f"Check again, or make sure by hand. {_REMEDY}")
     forward, backward = (float(np.percentile(tops[sign], 75)) for sign in (1, -1))
     step = float(run.metadata["drive"]["details"].get("torque_step", 0.0))
@@ -145,7 +162,7 @@ def _verdict(run: Run, applied: Array, peak: float) -> Step:
         return Step("torque_clamp", "fail", finding, _REMEDY)
     finding = f"At rest the drive sets the torque that it is asked for, up to {peak:.2g} N·m."
     limit = run.metadata["bench"]["limits"]["torque"]
-    if peak < 0.999 * limit:
+    if peak < 0.999 * limit - step:
         remedy = (
             f"More would take this club too near the other limits, so make sure by hand that the drive gives "
             f"{limit:g} N·m, or lower limits.torque. A run that meets a clamp says so."

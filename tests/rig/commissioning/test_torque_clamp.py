@@ -79,6 +79,18 @@ def test_bursts_stay_inside_the_limits_with_a_light_rotor(tmp_path, clamp):
     assert np.abs(trace.velocity).max() < 4.0
 
 
+@pytest.mark.parametrize(
+    "limits", [{}, pytest.param({"position": 0.5, "velocity": 5}, marks=pytest.mark.system)]
+)
+def test_bursts_do_not_ring_a_soft_belt_past_the_speed_limit(tmp_path, limits):
+    with opened("cia402", tmp_path, plant="soft", limits=limits, loop={"rate": 500}) as bench:
+        checkup = rig.check(bench, lambda _: True)
+    (bursts,) = (run for run in map(rig.load_run, bench.runs) if run.name == "check-bursts")
+    assert checkup.steps[PROBED].verdict != "fail"
+    assert limits or np.abs(bursts["torque"]).max() > 1.0
+    assert np.nanmax(np.abs(bursts["velocity"])) < 0.7 * bench.config.limits.velocity
+
+
 @pytest.mark.system
 @pytest.mark.parametrize(
     ("protocol", "device"),
