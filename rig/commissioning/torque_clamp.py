@@ -23,8 +23,9 @@ _SIZES = _TRIALS + _PROOFS
 _RISES = (0.054, 0.04, 0.028, 0.018, 0.0)
 """Seconds. The slowest that the limits leave room for is taken, because it makes a belt ring least."""
 _HOLD, _FEWEST_HOLD_TICKS = 0.018, 5
-_SETTLING_RATE = 10.0
-_SHORTEST_PAUSE, _LONGEST_PAUSE, _SLOW = 0.15, 1.0, 0.02
+_SETTLING_RATE = 2.5
+"""Rad/s. Faster feedback, with its delay, would pump a soft belt."""
+_SHORTEST_PAUSE, _LONGEST_PAUSE, _SLOW = 0.15, 1.5, 0.1
 _ENOUGH = 0.9
 _REST_TIMEOUT = 60.0
 _REMEDY = (
@@ -48,23 +49,22 @@ class Bursts(Probe):
         self._gain = inertia / bounds.gear_ratio
         hold = _whole_ticks(max(_HOLD, _FEWEST_HOLD_TICKS * bounds.period) + 2 * round_trip, bounds.period)
         way = min(position - bounds.low, bounds.high - position)
-        self._fastest = 0.45 * bounds.velocity
-        while self._fastest > _SLOW and bounds.stopping_distance(self._fastest) > 0.3 * way:
+        self._fastest = 0.55 * bounds.velocity
+        while self._fastest > _SLOW and bounds.stopping_distance(self._fastest) > 0.35 * way:
             self._fastest *= 0.9
         # A clamp that acts one way only takes the club twice as fast, and over three times as far.
         room = min(way, 2.5) / 5
+        self._near = 0.3 * room
         for rise in _RISES:
             self._rise = _whole_ticks(max(rise, 1.05 * bounds.torque / bounds.slew), bounds.period)
             self._length = hold + 2 * self._rise
-            speed = min(0.75 * self._fastest, room / self._length)
+            speed = min(0.6 * self._fastest, room / self._length)
             heating = sum(size**2 for size in _SIZES) * len(_LOBES) * (hold + self._rise)
             cool = bounds.sustained_torque * math.sqrt(0.2 * bounds.sustained_time / heating)
             self.peak = max(0.0, min(bounds.torque, speed * self._gain / (hold + self._rise), cool))
             if self.peak == bounds.torque:
                 break
         self.duration = len(_SIZES) * (len(_LOBES) * self._length + _LONGEST_PAUSE) + 0.1
-        # Feedback through a slow link must be slower still.
-        self._rate = min(_SETTLING_RATE, 0.1 / (round_trip + 2 * bounds.period))
 
     def start(self, measurement: Measurement, period: float) -> None:
         self._origin, self._allowed = measurement.position, self.peak
@@ -75,26 +75,27 @@ class Bursts(Probe):
     def __call__(self, measurement: Measurement) -> float:
         elapsed, self._time = measurement.time - self._time, measurement.time
         # The lag keeps a belt's ringing out of the damping.
-        self._speed += (measurement.velocity - self._speed) * min(1.0, 4 * self._rate * elapsed)
+        self._speed += (measurement.velocity - self._speed) * min(1.0, 4 * _SETTLING_RATE * elapsed)
         self._top_speed = max(self._top_speed, abs(measurement.velocity))
         size = math.copysign(min(abs(_SIZES[self._number]) * self.peak, self._allowed), _SIZES[self._number])
         lobe, age = divmod(max(measurement.time - self._began, 0.0), self._length)
         # A burst that has gone too fast after all is given up.
-        if lobe < len(_LOBES) and self._top_speed < 1.3 * self._fastest:
+        if lobe < len(_LOBES) and self._top_speed < 1.2 * self._fastest:
             self.lobe = self._number * len(_LOBES) + int(lobe) + 1
             height = min(1.0, age / self._rise, (self._length - age) / self._rise)
             return size * _LOBES[int(lobe)] * height
         self.lobe = 0
         offset = measurement.position - self._origin
         paused = measurement.time - self._began - len(_LOBES) * self._length
-        if paused > _LONGEST_PAUSE or (paused > _SHORTEST_PAUSE and abs(self._speed) < _SLOW):
-            if self._top_speed > (0.0 if self._number < len(_TRIALS) else 1.3 * self._fastest):
+        back = abs(self._speed) < _SLOW and abs(offset) < self._near
+        if paused > (_SHORTEST_PAUSE if back else _LONGEST_PAUSE):
+            if self._top_speed > (0.0 if self._number < len(_TRIALS) else 1.2 * self._fastest):
                 self._allowed = abs(size) * self._fastest / self._top_speed
             if self._number + 1 < len(_SIZES):
                 self._number, self._began, self._top_speed = self._number + 1, measurement.time, 0.0
             else:
                 self.done = True
-        wanted = -self._gain * self._rate * (1.4 * self._speed + 0.5 * self._rate * offset)
+        wanted = -self._gain * _SETTLING_RATE * (1.4 * self._speed + 0.5 * _SETTLING_RATE * offset)
         return min(max(wanted, -0.3 * abs(size)), 0.3 * abs(size))
 
     def describe(self) -> dict[str, Any]:
@@ -156,6 +157,11 @@ def _verdict(run: Run, applied: Array) -> Step:
     forward, backward = (float(np.percentile(tops[sign], 75)) for sign in (1, -1))
     step = float(run.metadata["drive"]["details"].get("torque_step", 0.0))
     if min(forward, backward) < _ENOUGH * peak - 2 * step:
+        # Noise lifts the most that was reported, far more than this.
+        flat = (run["lobe"] >= first) & (np.abs(run["torque"]) > 0.5 * peak) & np.isfinite(applied)
+        forward, backward = (
+            float(np.percentile(applied[flat & (sign * run["torque"] > 0)], 70)) for sign in (1, -1)
+        )
         both = math.isclose(forward, backward, rel_tol=0.1)
         given = f"{forward:.2f} N·m" + ("" if both else f" forward and {backward:.2f} N·m backward")
         finding = f"The torque is clamped: asked for {peak:.2f} N·m, the drive set {given}."

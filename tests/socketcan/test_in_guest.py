@@ -21,7 +21,7 @@ PATH = f"{os.environ['PATH']}:/usr/sbin:/sbin"
 PYTEST = "-m pytest -v -rs -p no:cacheprovider --color=no --tb=short --disable-warnings --durations=5"
 # With -icount the guest's clock counts instructions, so a busy computer makes it slower but never late.
 QEMU = (
-    "qemu-system-x86_64 -accel tcg -icount shift=0,sleep=off -cpu Nehalem -m 1024 -nic none -nodefaults "
+    "qemu-system-x86_64 -accel tcg -icount shift=0 -cpu Nehalem -m 1024 -nic none -nodefaults "
     "-display none -no-reboot "
     "-virtfs local,path=/,mount_tag=host,security_model=none,readonly=on,multidevs=remap"
 )
