@@ -3,9 +3,11 @@ import contextlib
 import json
 import signal
 import subprocess
+import sys
 import time
 import uuid
 from collections import defaultdict
+from pathlib import Path
 from types import SimpleNamespace
 
 import aiomqtt
@@ -265,3 +267,14 @@ async def test_tls_and_password_are_checked(
     async with serving(good, name), listening(port, topic_root(name), **login) as peer:
         await peer.state("idle")
         assert (await peer.ask(b'{"command": "stop"}'))["status"] == "completed"
+
+
+@pytest.mark.system
+async def test_example_planner_gets_its_putts(bridged, broker, name, peer, identified):
+    planner = Path(__file__).parents[3] / "examples" / "mqtt_planner.py"
+    async with bridged(model=identified()):
+        await peer.state("idle")
+        line = [sys.executable, planner, "1.5", "2.5", "--host", "127.0.0.1", "--port", str(broker.port)]
+        printed = await asyncio.to_thread(subprocess.check_output, [*line, "--name", name], text=True)
+    speeds = [float(line.split()[-1]) for line in printed.splitlines()]
+    assert speeds == pytest.approx([1.5, 2.5], rel=0.01)

@@ -41,8 +41,8 @@ def assert_demo_runs(environment, folder):
     assert (folder / result["report"]).stat().st_size > 10_000
 
 
-def test_documented_pytest_example_passes_in_a_separate_project(environment, write_example, tmp_path):
-    write_example("testing.md", tmp_path)
+def test_documented_pytest_example_passes_in_a_separate_project(environment, tmp_path):
+    shutil.copy(ROOT / "examples" / "test_club.py", tmp_path)
     assert " 3 passed in" in run(environment / "pytest", cwd=tmp_path)
 
 

@@ -1,5 +1,7 @@
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import tomli_w
@@ -36,8 +38,8 @@ def test_import_loads_nothing_but_pytest():
     assert loaded.stdout.split() == ["rig", "rig.testing", "rig.testing.plugin"]
 
 
-def test_documented_example_passes_on_each_chosen_drive(write_example, run_pytest, tmp_path):
-    write_example("testing.md", tmp_path)
+def test_documented_example_passes_on_each_chosen_drive(run_pytest, tmp_path):
+    shutil.copy(Path(__file__).parents[3] / "examples" / "test_club.py", tmp_path)
     (tmp_path / "test_options.py").write_text(
         "def test_options(simulator, request):\n"
         "    assert simulator.protocol in request.node.name and simulator.parameters.resonance\n"
