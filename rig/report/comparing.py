@@ -10,13 +10,8 @@ from rig.report.drawing import Units
 from rig.report.markup import Blocks, Plot, amount, number, table, tag
 
 _SAME_NAME = (
-    "inertia",
-    "gravity_torque",
-    "viscous",
-    "coulomb",
-    "stribeck",
-    "stribeck_speed",
-    "cogging_order",
+    *("inertia", "gravity_torque", "viscous", "coulomb", "stribeck", "stribeck_speed", "cogging_order"),
+    *("motor_inertia", "belt_stiffness", "belt_damping", "backlash", "presliding"),
 )
 
 
@@ -31,6 +26,7 @@ def true_values(assessment: Assessment) -> dict[str, float]:
     plant = hil_sim.plant(str(name))
     values = {key: getattr(plant, key) for key in _SAME_NAME}
     values |= {"cogging_sine": plant.cogging, "cogging_cosine": 0.0, "torque_offset": 0.0, "zero_offset": 0.0}
+    values |= {"motor_coulomb": plant.motor_friction, "belt_loss_share": plant.belt_loss}
     return values | {"load_share": 1.0, "load_centrifugal": plant.arm / plant.gravity}
 
 

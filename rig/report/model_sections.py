@@ -150,7 +150,11 @@ def parameters_section(model: Model, truth: Mapping[str, float]) -> Blocks:
     )
     yield parameter_table(model, truth)
     if truth:
-        yield tag("p", "The true values are the simulator's. The fit never saw them.", kind="quiet")
+        yield tag(
+            "p",
+            "The true values are those of the simulator's cold rig. The fit never saw them.",
+            kind="quiet",
+        )
     yield tag("h3", "Equations")
     yield tag(
         "p", f"q is the {units.coordinate}, v the speed, u the motor's {units.effort} and N the gear ratio."

@@ -7,6 +7,8 @@ import { showState, status } from "./status.js";
 
 const TONES = { good: "good", rough: "warn", untrusted: "bad" };
 
+const compact = (value, digits) => (value && Math.abs(value) < 1e-4 ? value.toExponential(digits >> 1) : significant(value, digits));
+
 function verdict({ validation, grade }) {
   const unproven = grade === "good" && !validation;
   return element("span", `tag ${unproven ? "warn" : TONES[grade]}`, unproven ? "good, not validated" : grade);
@@ -20,8 +22,8 @@ function validationText({ rms, relative_error, records }) {
 function parameterTable({ parameters, units, intervals }) {
   const rows = Object.entries(parameters).map(([name, value]) => {
     const [low, high] = intervals[name] ?? [];
-    const margin = low == null || high == null ? "" : `± ${significant(Math.max(high - value, value - low), 1)}`;
-    const cells = [name.replaceAll("_", " "), significant(value, 4), margin, units[name]];
+    const margin = low == null || high == null ? "" : `± ${compact(Math.max(high - value, value - low), 1)}`;
+    const cells = [name.replaceAll("_", " "), compact(value, 4), margin, units[name] === "1" ? "" : units[name]];
     return element("tr", "", ...cells.map((cell) => element("td", "", cell)));
   });
   return element("table", "", ...rows);

@@ -55,6 +55,16 @@ def test_equations_hold_the_numbers(linear):
     assert (lines["Potential"], lines["Friction"]) == ("U(q) = 4·(1 − cos(q))", "F(q, v) = 0.4·|v| + 0")
 
 
+def test_two_masses_have_their_own_equations_and_a_second_mode(linear):
+    belt = {"motor_inertia": 0.05, "belt_stiffness": 400.0, "belt_damping": 0.1, "belt_loss_share": 0.02}
+    structure = linear.structure.plus("belt").plus("belt_loss")
+    model = dataclasses.replace(linear, structure=structure, parameters=linear.parameters | belt)
+    lines = equations(model, numbers=True)
+    assert lines["Motor"].startswith("0.05·w′ = 4·u − τ − sign(w)·(0.02·abs(τ))")
+    assert (lines["Belt"], lines["Encoder"]) == ("τ = 400·s + 0.1·(w − v), with s = m − q", "y = m")
+    assert math.tau * spectra.modes(model)[1].hertz == pytest.approx(100, rel=0.01)
+
+
 def test_every_parameter_is_explained(linear):
     assert all(meaning(linear, name) for name in PARAMETERS)
 

@@ -76,7 +76,7 @@ def test_report_repeats_the_figures_of_model_and_controllers(result, page):
     model = rig.load_model(result["model"])
     low, high = model.intervals["inertia"]
     inertia = f"{model.parameters['inertia']:.5g}"
-    assert page.row("inertia") == ["inertia", inertia, "kg·m²", f"{low:.5g} to {high:.5g}"]
+    assert page.row("inertia")[:5] == ["inertia", inertia, "0.1445", "kg·m²", f"{low:.5g} to {high:.5g}"]
     assert page.row("Putt at 3 rad/s", f"{result['speed']:.4f} rad/s")
     assert page.row("Hold at 0.6 rad", f"{1e3 * abs(result['hold_error']):.2f} mrad off")
     for values in (model.projection.eigenvalues_unprojected, model.projection.eigenvalues):
@@ -85,7 +85,7 @@ def test_report_repeats_the_figures_of_model_and_controllers(result, page):
 
 def test_report_draws_every_figure(page):
     assert [name.split()[0] for name in page.images] == [
-        *("prediction", "baselines", "learned", "energy"),
+        *("prediction", "frequency", "residual", "baselines", "learned", "energy"),
         *["response"] * 2,
         *["run"] * 4,
     ]

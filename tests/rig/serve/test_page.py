@@ -163,7 +163,7 @@ def test_zoom_reload_downloads_and_prediction(page, serve_command, recorded, rec
     drag_across(page, "#live-angle")
     assert span_of(page, "#live-torque") == span_of(page, "#live-angle") != whole
 
-    page.check(f"#run-list [value='{recorded[-1]}']")
+    page.check(f"#run-list [value='{recorded[3]}']")
     with page.expect_response(re.compile(r"from=")) as detail:
         drag_across(page, "#run-angle")
     assert np.diff(detail.value.json()["time"]).max() < 0.0025

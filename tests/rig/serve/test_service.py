@@ -162,9 +162,9 @@ async def test_the_idle_angle_is_shown_and_a_lost_drive_is_a_state(
 
 
 async def test_identify_deploy_and_hold(server, command, recorded):
-    fit = await server.do(command("identify", runs=recorded[:1], validation=recorded[3:]))
+    fit = await server.do(command("identify", runs=recorded[:1], validation=recorded[3:4]))
     assert fit["result"] == {"model": "model.json"}
-    assert rig.load_model(server.bench.out / "model.json").validation.records == tuple(recorded[3:])
+    assert rig.load_model(server.bench.out / "model.json").validation.records == (recorded[3],)
     await server.do(command("deploy", model="model.json"))
     assert server.service.status()["model"] == "model.json"
     assert abs((await server.do(command("hold", target=0.2, duration=2)))["result"]["error"]) < 0.01
