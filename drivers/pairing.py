@@ -16,13 +16,15 @@ from bisect import bisect_right
 from collections import deque
 from typing import NamedTuple
 
-_LEEWAY = 0.4
-"""Periods by which a round trip may differ from the recent ones, and still be usual."""
-_UNMARKED_LEEWAY = 0.1
-_HISTORY = 128
-_MOST_BEHIND = 64
-"""Replies in a row that may be usual, yet slow enough to be answering the next request."""
+from drivers.round_trips import LEEWAY, RoundTrips
+
+_MOST_AMBIGUOUS = 64
+"""Replies in a row that may be paired although each could be answering the next request."""
+_PATIENCE = 20
+"""Requests that still go out while held replies look late rather than shifted by a loss."""
 _LONGEST_LATENESS = 0.005
+_LONGEST_STALL = 0.02
+"""A pause outlasts the stalls that the link has shown, up to this many seconds."""
 _LONGEST_PAUSE = 0.15
 _LOST_AFTER = 0.5
 _LOSSY_FOR = 0.5
@@ -36,6 +38,8 @@ class _Held(NamedTuple):
     arrived: float
     payload: bytes
     doubtful: bool
+    copy: bool
+    """It repeats the one before it, in mid-motion."""
 
 
 class Pairing:
@@ -43,173 +47,156 @@ class Pairing:
 
     def __init__(self, period: float) -> None:
         self.paired: list[Paired] = []
-        self.fastest = self.typical = 0.0
-        self.slowest = -math.inf
-        """Of the recent round trips, leaving out the slowest 3 %."""
+        self.under_way: deque[float] = deque()
+        """When each request went out that is not yet paired."""
+        self.trips = RoundTrips(period)
         self.upset = False
         """Whether a reply has ever had to be held."""
-        self._period = period
-        self._leeway = _LEEWAY * period
-        self._trips: deque[float] = deque(maxlen=_HISTORY)
-        self._behind_from = period - self._leeway
-        """A round trip from which a reply could be answering the next request."""
-        self._learned, self._slow_since = 0, -1
-        self._owed: deque[float] = deque()
+        self._period, self._leeway = period, LEEWAY * period
+        self._streaming = False
         self._held: list[_Held] = []
-        self._asks_while_held = 0
-        self._asked_at = self._heard_at = self._lossy_until = -math.inf
-        self._spacing = period
-        self._payload = b""
-        self._copy = False
+        self._asks_while_held = self._ambiguous = 0
+        self._heard_at = self._lossy_until = -math.inf
+        self._slower_at = -1
+        self._longest_stall = 0.0
+        self._payload, self._copy = b"", False
         self._changes = 0
         """A bit for each of the last four replies that differed from the one before it."""
-        self._behind = self._most_behind = 0
 
     def asked(self, now: float) -> None:
         """Anything was sent that draws a reply."""
-        owed = self._owed
-        while owed and now - owed[0] > _LOST_AFTER and not self._held:
-            owed.popleft()
-        self._spacing = max(now - owed[-1], self._period) if owed else self._period
-        self._asked_at = now
-        self._asks_while_held += bool(self._held)
-        owed.append(now)
+        under_way = self.under_way
+        if self._held:
+            self._asks_while_held += 1
+        else:
+            while under_way and now - under_way[0] > _LOST_AFTER:
+                under_way.popleft()
+        under_way.append(now)
 
     def may_ask(self, now: float) -> bool:
-        if not self._held:
+        held = self._held
+        if not held:
+            return True
+        due = self._due()
+        if len(held) == due and not any(reply.doubtful for reply in held):
+            self._release()
             return True
         if now >= self.quiet_at():
             self._reckon(now)
             return True
+        in_a_bunch = len(held) > 1 and held[-1].arrived - held[-2].arrived < self._leeway
+        if self._streaming and len(held) < due and (in_a_bunch or not self._is_usual(held[-1], due - 1)):
+            return self._asks_while_held < _PATIENCE
         # On a link that is slower than a tick, the next reply often settles the count.
-        return not self._asks_while_held and self.typical > self._period
+        return not self._asks_while_held and self.trips.typical > self._period
 
     def quiet_at(self) -> float:
         """When nothing more can be expected for the replies that are held, if there are any."""
         if not self._held:
             return math.inf
-        lateness = min(self._held[0].arrived - self._owed[0] - self.typical, _LONGEST_LATENESS)
-        silence = min(max(1.5 * self._spacing, lateness + 0.5 * self._period), _LONGEST_PAUSE)
-        return max(self._heard_at + silence, self._asked_at + self.slowest + self._period)
-
-    @property
-    def under_way(self) -> bool:
-        return bool(self._owed)
+        asked, period = self.under_way, self._period
+        spacing = max(asked[-1] - asked[-min(2, len(asked))], period)
+        lateness = min(self._held[0].arrived - asked[0] - self.trips.typical, _LONGEST_LATENESS)
+        silence = min(max(1.5 * spacing, lateness + 0.5 * period, self._longest_stall), _LONGEST_PAUSE)
+        return max(self._heard_at + silence, asked[-1] + self.trips.slowest + period)
 
     def expects_by(self, deadline: float) -> bool:
         """Whether a reply is usually in by then."""
-        return bool(self._owed) and self._owed[0] + self.typical <= deadline
-
-    def assume(self, trip: float) -> None:
-        """A round trip that was measured in another way."""
-        self._trips.append(trip)
-        self._summarise()
+        return bool(self.under_way) and self.under_way[0] + self.trips.typical <= deadline
 
     def stream(self, on: bool) -> None:
         """Whether requests come once per period, which a batching adapter serves unlike single ones."""
-        self._most_behind = _MOST_BEHIND if on else 0
+        self._streaming = on
         if on:
-            self._trips.clear()
-            self._learned = 0
+            self.trips.start_afresh()
 
     def forget(self) -> None:
         """No reply is on its way any more."""
-        self._owed.clear()
+        self.under_way.clear()
         self._held.clear()
-        self._asks_while_held = self._behind = 0
+        self._asks_while_held = self._ambiguous = 0
 
     def reply(self, payload: bytes, arrived: float, doubtful: bool = False) -> None:
         """A `doubtful` one may have been sent unasked, and counts only if it comes when a reply should."""
-        owed, held = self._owed, self._held
+        under_way, held, trips = self.under_way, self._held, self.trips
         repeat, after_copy = payload == self._payload, self._copy
         self._copy = copy = repeat and self._changes.bit_count() > 2
         self._changes = (self._changes << 1 | (not repeat)) & 0b1111
-        self._payload = payload
-        close_behind, self._heard_at = arrived - self._heard_at < self._leeway, arrived
-        if not owed:
+        close_behind = arrived - self._heard_at < self._leeway
+        self._payload, self._heard_at = payload, arrived
+        if not under_way:
             return
         if not held:
-            trip = arrived - owed[0]
-            if doubtful:
-                if trip < 0.5 * self.typical:
+            trip = arrived - under_way[0]
+            if (doubtful and trip < 0.5 * trips.typical) or (copy and trip < trips.typical - self._leeway):
+                return
+            if trip < trips.early:
+                if after_copy and close_behind and self.paired:
+                    self.paired[-1] = (self.paired[-1][0], arrived, payload)  # The copy took its place.
                     return
-                usual = trip <= max(self.typical + self._leeway, self.slowest)
+                usual = not (repeat or close_behind or self._streaming)
+            elif trip < trips.ambiguous:
+                usual, self._ambiguous = trip <= trips.late, 0
             else:
-                if copy and trip < self.typical - self._leeway:
-                    return
-                if trip < max(self.fastest - self._leeway, 0.25 * self.fastest):
-                    if after_copy and close_behind and self.paired:
-                        self.paired[-1] = (self.paired[-1][0], arrived, payload)
-                        return
-                    usual = not (repeat or close_behind)
-                elif trip < self._behind_from:
-                    usual = trip <= self.slowest + self._leeway
-                    self._behind = 0
-                else:
-                    self._behind += 1
-                    usual = trip <= self.slowest + self._leeway and self._behind < self._most_behind
+                self._ambiguous += 1
+                usual = trip <= trips.late and self._streaming and self._ambiguous < _MOST_AMBIGUOUS
             if usual:
-                self.paired.append((owed.popleft(), arrived, payload))
-                self._learn(trip)
+                self.paired.append((under_way.popleft(), arrived, payload))
+                trips.add(trip, not self._streaming)
                 return
         self.upset = True
-        held.append(_Held(arrived, payload, doubtful or (copy and bool(held))))
-        due = bisect_right(owed, arrived - max(self.fastest - self._leeway, 0.5 * self.fastest))
-        if due and not self._most_behind:
-            due = len(owed)  # Single requests are never too new to have been answered.
-        # A stranger or a copy in the count could stand in for a reply that is still to come.
-        if len(held) == due and (due == len(owed) or not any(reply.doubtful for reply in held)):
-            self._release()
-        elif due == 2 and len(held) == 1 and arrived < self._lossy_until and self._is_usual(held[0], owed[1]):
-            owed.popleft()
-            self.paired.append((owed.popleft(), arrived, held.pop().payload))
+        held.append(_Held(arrived, payload, doubtful, copy))
+        due = self._due()
+        if len(held) == due:
+            # A copy or a stranger in the count could stand in for a reply that is still to come.
+            strangers, copies = any(r.doubtful for r in held), any(r.copy for r in held[1:])
+            if not copies and (due == len(under_way) or not strangers):
+                self._release()
+        elif (len(held), due) == (1, 2) and arrived < self._lossy_until and self._is_usual(held[0], 1):
+            under_way.popleft()
+            self.paired.append((under_way.popleft(), arrived, held.pop().payload))
 
-    def _is_usual(self, reply: _Held, asked: float) -> bool:
-        trip, leeway = reply.arrived - asked, (_UNMARKED_LEEWAY if reply.doubtful else _LEEWAY) * self._period
-        return self.fastest - leeway <= trip <= self.slowest + leeway
+    def _due(self) -> int:
+        """How many requests were old enough to be answered when the last reply came."""
+        due = bisect_right(self.under_way, self._held[-1].arrived - self.trips.early)
+        return due if self._streaming or not due else len(self.under_way)
+
+    def _is_usual(self, reply: _Held, request: int) -> bool:
+        trip, trips = reply.arrived - self.under_way[request], self.trips
+        narrowing = 0.75 * self._leeway if reply.doubtful else 0.0
+        return trips.fastest - self._leeway + narrowing <= trip <= trips.late - narrowing
 
     def _release(self, after_pause: bool = False) -> None:
-        """The count has come out. With a stranger or a copy among the replies, that proves nothing."""
-        held = self._held
-        pairs = [(self._owed.popleft(), reply.arrived, reply.payload) for reply in held]
+        """The count has come out. With a stranger among the replies, that proves nothing."""
+        held, trips = self._held, self.trips
+        pairs = [(self.under_way.popleft(), reply.arrived, reply.payload) for reply in held]
         if not any(reply.doubtful for reply in held):
-            self.paired += pairs
-            trips = [arrived - asked for asked, arrived, _ in pairs]
-            if min(trips) > self._behind_from and held[-1].arrived - held[0].arrived > self._leeway:
-                if self._slow_since == self._learned:
-                    self._trips.clear()  # Twice running: the link has turned slower for good.
-                self._slow_since = self._learned + 1
-            self._learn(trips[-1])
-            if after_pause or len(self._trips) == 1:
-                self._summarise()
+            # Requests that were held up together get the same answer, which is true of the last of them.
+            self.paired += [pair for pair, after in zip(pairs, held[1:], strict=False) if not after.copy]
+            self.paired.append(pairs[-1])
+            if self._streaming:
+                stall = min(pairs[0][1] - pairs[0][0] - trips.typical, _LONGEST_STALL)
+                self._longest_stall = max(self._longest_stall, stall)
+            slower = all(arrived - asked > trips.ambiguous for asked, arrived, _ in pairs)
+            if slower and held[-1].arrived - held[0].arrived > self._leeway:
+                if self._slower_at == trips.count:
+                    trips.start_afresh()  # Twice running: the link has turned slower for good.
+                self._slower_at = trips.count + 1
+            if not any(reply.copy for reply in held):
+                trips.add(pairs[-1][1] - pairs[-1][0], after_pause or not self._streaming)
         held.clear()
-        self._asks_while_held = self._behind = 0
+        self._asks_while_held = self._ambiguous = 0
 
     def _reckon(self, now: float) -> None:
-        held, owed = self._held, self._owed
-        if len(held) == len(owed):
+        held, lost = self._held, len(self.under_way) - len(self._held)
+        if not lost:
             self._release(after_pause=True)
             return
-        if len(held) < len(owed):
+        if lost > 0:
             self._lossy_until = now + _LOSSY_FOR
             # The loss may be an old one, which has made round trips look slow ever since.
-            if proven := [trip for trip in self._trips if trip < self._behind_from]:
-                self._trips = deque(proven, maxlen=_HISTORY)
-                self._summarise()
+            self.trips.drop_ambiguous()
             # Replies that came one by one, each the usual time after one of the last requests, are theirs.
-            pairs = list(zip(list(owed)[-len(held) :], held, strict=True))
-            if all(self._is_usual(reply, asked) for asked, reply in pairs):
-                self.paired += [(asked, reply.arrived, reply.payload) for asked, reply in pairs]
+            if all(self._is_usual(reply, request) for request, reply in enumerate(held, lost)):
+                self.paired += [(self.under_way[i], r.arrived, r.payload) for i, r in enumerate(held, lost)]
         self.forget()
-
-    def _learn(self, trip: float) -> None:
-        self._trips.append(trip)
-        self._learned += 1
-        if self._learned % 16 == 0 or trip < self.fastest - self._leeway:
-            self._summarise()
-
-    def _summarise(self) -> None:
-        trips = sorted(self._trips)
-        self.fastest, self.typical = trips[0], trips[len(trips) // 2]
-        self.slowest = trips[-1 - len(trips) // 33]
-        self._behind_from = self.fastest + self._period - self._leeway

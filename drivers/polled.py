@@ -60,6 +60,7 @@ class PolledDriver(Driver):
         self._replies = Pairing(period)
         self._stream: Pairing | Cycle | None = None
         """Where the ticks' samples come from. None between runs of ticks."""
+        self._streams_since = -math.inf
         self._enabled = False
         self._left_control = False
         """The drive has left torque control, and has yet to be asked why."""
@@ -106,6 +107,7 @@ class PolledDriver(Driver):
             if stream is None:
                 stream = self._stream = self._begin_stream()
                 stream.paired.clear()
+                self._streams_since = link.now() if stream is self._replies else -math.inf
             now = link.now()
             if stream is self._replies and self._replies.may_ask(now):
                 self._ask_for_sample(now)
@@ -122,7 +124,8 @@ class PolledDriver(Driver):
         stream.paired = []
         samples, flight = [], self.request_bits * self._bit_time
         for asked, arrived, payload in paired:
-            if (reading := self._decode(payload)) is not None:
+            # Replies to the set-up's requests tell of a drive that was not yet enabled.
+            if asked >= self._streams_since and (reading := self._decode(payload)) is not None:
                 trip = arrived - asked
                 samples.append(
                     Sample(asked + (flight if flight < 0.5 * trip else 0.5 * trip), trip, *reading)

@@ -7,6 +7,7 @@ import os
 import pickle
 import sys
 from collections import deque
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
 from select import select
 from time import monotonic
@@ -23,6 +24,7 @@ _NAP = 100e-6
 virtual machine, and then wakes late or at the cost of the host's core."""
 _ALERT_FOR = 0.05
 """Seconds after the host's last word."""
+_STALL = 0.001
 _HOUSEKEEPING_PERIOD = 0.1
 _PRIORITY = 10
 
@@ -35,7 +37,8 @@ class Server:
             else Terminal(setup.options.rate if setup.on_can else None)
         )
         self._control = control
-        self._alert_until = 0.0
+        self._alert_until = self._looked = 0.0
+        self._heard: deque[float] = deque(maxlen=60)
         # On a single core the host is spinning, and each nap would interrupt it.
         self._nap = _NAP if len(os.sched_getaffinity(0)) > 1 else _LONGEST_SLEEP
         self._taken: deque[bytes | Frame] = deque()
@@ -51,10 +54,9 @@ class Server:
         while True:
             watched = only_control if self._taken or world.wire.blocked else everything
             readable = self._wait(watched, min(schedule.next_due(), monotonic() + _LONGEST_SLEEP))
-            schedule.run_to(monotonic())
             if port in readable:
-                self._alert_until = schedule.time + _ALERT_FOR
-                self._taken += self._port.read()
+                self._take(self._port.read())
+            schedule.run_to(monotonic())
             self._pass_on()
             if control in readable:
                 self._answer()
@@ -70,11 +72,29 @@ class Server:
 
     def _wait(self, watched: list[int], until: float) -> list[int]:
         now = monotonic()
+        self._looked = self._world.schedule.time
         longest = self._nap if now < self._alert_until else _LONGEST_SLEEP
         while True:
             readable: list[int] = select(watched, (), (), min(max(until - now, 0.0), longest))[0]
             if readable or (now := monotonic()) >= until:
                 return readable
+            self._looked = now
+
+    def _take(self, messages: Sequence[bytes | Frame]) -> None:
+        """A drive is not held up by the host's load, as this process and its terminal are.
+
+        So what has piled up in a stall reaches the drive when the host's recent pace says that it was sent.
+        Only the replies are late.
+        """
+        now, heard = monotonic(), self._heard
+        stalled = self._nap == _NAP and self._looked + _STALL < now < self._alert_until
+        spacing = (heard[-1] - heard[0]) / len(heard) if stalled and len(heard) == heard.maxlen else 0.0
+        for left, message in zip(range(len(messages), 0, -1), messages, strict=True):
+            self._world.schedule.run_to(max(self._looked, now - (left - 0.5) * spacing))
+            heard.append(self._world.schedule.time)
+            self._taken.append(message)
+            self._pass_on()
+        self._alert_until = now + _ALERT_FOR
 
     def _pass_on(self) -> None:
         wire = self._world.wire

@@ -77,6 +77,7 @@ class BusLink(RealTimeLink):
                 self._bus.flush_tx_buffer()
 
     def close(self) -> None:
+        super().close()
         self._closed = True
         with suppress(can.CanError, OSError):
             self._bus.shutdown()

@@ -87,6 +87,7 @@ class SerialLink(RealTimeLink):
             raise OSError(*error.args) from error
 
     def close(self) -> None:
+        super().close()
         # The number may be given to another file at once.
         self._descriptor, self._peek = -1, False
         with suppress(OSError):

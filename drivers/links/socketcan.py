@@ -109,6 +109,7 @@ class SocketCanLink(RealTimeLink):
         """The kernel has no way to."""
 
     def close(self) -> None:
+        super().close()
         with suppress(can.CanError, OSError):
             self._bus.shutdown()
 

@@ -99,7 +99,7 @@ class ODriveCan(CanDriver):
         self._query_trip = sorted(trips)[2]
         self._marking = self._cycle is not None and self._query_trip > 0.8 * self.period
         if not self._marking:
-            self._replies.assume(self._query_trip)
+            self._replies.trips.add(self._query_trip, proven=True)
         elif self._cycle and self._cycle > self.period:
             self.extra_bits = _QUERY_BITS + round(135 * self.period / self._cycle)
 
@@ -349,7 +349,7 @@ class ODriveCan(CanDriver):
             self._stream.reply(data, arrived)
         elif marked_at is not None:
             # After a gap, the answer may have been lost and this be the cyclic estimate that is due.
-            spread = max(self._replies.slowest - self._replies.fastest, 0.0)
+            spread = self._replies.trips.slowest - self._replies.trips.fastest
             gap = arrived - marked_at > 0.4 * self.period + spread
             due = arrived - self._cyclic_at > (self._cycle or math.inf) - self.period
             self._replies.reply(data, arrived, doubtful=gap and due)
@@ -359,10 +359,10 @@ class ODriveCan(CanDriver):
             self._replies.reply(data, arrived, doubtful=self._cycle is not None)
 
     def _begin_stream(self) -> Pairing | Cycle:
-        replies, cycle = self._replies, self._cycle
+        trips, cycle = self._replies.trips, self._cycle
         if cycle is not None and cycle <= min(self.period, _LONGEST_CYCLE):
             # An adapter that batches hides the phase of the drive's cycle, but not the place of a mark.
-            batches = replies.typical - replies.fastest > 0.25 * cycle
+            batches = trips.typical - trips.fastest > 0.25 * cycle
             if not (batches and self._marking and self._fits(_QUERY_BITS + 135 * self.period / cycle)):
                 return Cycle(cycle, max(self._query_trip - self.request_bits * self._bit_time, 0.0))
         return super()._begin_stream()
