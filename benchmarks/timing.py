@@ -1,16 +1,22 @@
-"""The loop's timing beside other ways to pace a Python loop, interleaved over the same link.
+"""The loop's timing beside other ways to pace a Python loop, and beside an older checkout, interleaved.
 
-python benchmarks/timing.py            # peers at 1 kHz, all protocols
-python benchmarks/timing.py rates      # the highest rate that each protocol holds
+python benchmarks/timing.py            # peers at 1 kHz
+python benchmarks/timing.py rates      # the highest rate that is held
+python benchmarks/timing.py busy       # runs beside two busy processes
 python benchmarks/timing.py virtual    # speed of virtual time
 """
 
 import argparse
-import math
+import contextlib
+import json
 import multiprocessing
+import pickle
+import subprocess
+import sys
 import tempfile
 import time
 from collections import defaultdict
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -20,43 +26,36 @@ from timing_peers import PEERS, run_peer
 
 import hil_sim
 import rig
-from controllers import Knot, Tracking, Trajectory, default_gains
 from rig.bench.opening import simulated_bench
-from rig.config.bench import BenchConfig, bench_config
+from rig.config.bench import bench_config
+
+Loop = Callable[..., dict | str]
+"""Gives a run's columns, or why it was refused."""
 
 
-def identified_model(folder: Path) -> object:
-    with rig.open_bench("sim:odrive-serial", folder, virtual_time=True) as bench:
-        return rig.session(bench).model
+@contextlib.contextmanager
+def checkout(python: str, model: Path) -> Iterator[Loop]:
+    """The full loop of the golfrig that this Python imports, against that golfrig's simulator."""
+    command = [python, str(Path(__file__).with_name("timing_round.py").resolve()), str(model)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=model.parent) as worker:
 
+        def loop(
+            protocol: str, seconds: float, moving: bool = False, device: dict | None = None, **table: object
+        ) -> dict | str:
+            task = {
+                "protocol": protocol,
+                "seconds": seconds,
+                "moving": moving,
+                "device": device or {},
+                "loop": table,
+            }
+            worker.stdin.write(json.dumps(task).encode() + b"\n")
+            worker.stdin.flush()
+            return pickle.load(worker.stdout)
 
-def to_and_fro(model: object, seconds: float) -> Tracking:
-    turns = [Knot(float(second), 0.3 * (second % 2)) for second in range(math.ceil(seconds) + 1)]
-    return Tracking(model.mechanics(), default_gains(), Trajectory(turns))
-
-
-def full_loop(
-    config: BenchConfig, model: object, folder: Path, seconds: float, moving: bool = False, **loop: object
-) -> dict:
-    """Controller, monitor, safety and recording all on."""
-    with rig.open_bench(config, folder, loop=loop) as bench:
-        try:
-            if moving:
-                (run,) = rig.run_controller(bench, model, to_and_fro(model, seconds), seconds).runs
-            else:
-                (run,) = rig.hold(bench, model, 0.3, seconds).runs
-        except rig.RunAbortedError as error:
-            print(f"A round was aborted, and counts as far as it got: {error}")
-            run = error.run
-            bench.clear()
-    return {
-        "start": run["tick"] / run.metadata["timing"]["rate"] + run["lateness"],
-        "due": run.metadata["timing"]["ticks"],
-        "tick": run["tick"],
-        "unanswered": run["missing"],
-        "work": run["work"],
-        "round_trip": run["round_trip"],
-    }
+        # Its model is fitted before anything is timed.
+        loop("odrive-serial", 1.5)
+        yield loop
 
 
 def figures(rounds: list[dict], rate: float) -> dict[str, float]:
@@ -74,8 +73,9 @@ def figures(rounds: list[dict], rate: float) -> dict[str, float]:
         "drift µs": np.median([np.median(late[-200:]) - np.median(late[:200]) for late in lateness]) * 1e6,
         "missed %": 100 * max(0, due - served) / due,
         "no reply %": 100 * sum(each["unanswered"].sum() for each in rounds) / due,
-        "trip µs": np.median(np.concatenate([each["round_trip"] for each in rounds])) * 1e6,
+        "trip µs": np.nanmedian(np.concatenate([each["round_trip"] for each in rounds])) * 1e6,
         "work µs": np.median(work) * 1e6,
+        "aborted": sum(bool(each.get("aborted")) for each in rounds),
     }
 
 
@@ -85,58 +85,72 @@ def print_table(title: str, rows: dict[str, dict[str, float]]) -> None:
         print(f"{name:<24}" + "".join(f"{value:>14.2f}" for value in row.values()), flush=True)
 
 
-def peer(name: str, config: BenchConfig, seconds: float) -> dict:
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(run_peer, (name, config, seconds))
+def peer(name: str, protocol: str, seconds: float) -> dict:
+    with (
+        hil_sim.SimulatorProcess(protocol) as simulator,
+        multiprocessing.get_context("spawn").Pool(1) as pool,
+    ):
+        return pool.apply(run_peer, (name, bench_config(simulated_bench(simulator)), seconds))
 
 
-def compare(protocol: str, model: object, folder: Path, rounds: int, seconds: float) -> None:
+def interleaved(title: str, loops: dict[str, Loop], rounds: int, rate: float = 1000.0) -> dict[str, dict]:
     results, stolen = defaultdict(list), defaultdict(list)
-    with hil_sim.SimulatorProcess(protocol) as simulator:
-        config = bench_config(simulated_bench(simulator))
-        ours = partial(full_loop, config, model, folder, seconds)
+    for _ in range(rounds):
+        for name, loop in loops.items():
+            psutil.cpu_times_percent()
+            if isinstance(result := loop(), str):
+                print(f"{name} was refused: {result}")
+                continue
+            if result.get("aborted"):
+                print(f"{name} was aborted ({result['aborted']}), and counts as far as it got.")
+            results[name].append(result)
+            stolen[name].append(psutil.cpu_times_percent().steal)
+    rows = {name: figures(each, rate) | {"stolen %": np.mean(stolen[name])} for name, each in results.items()}
+    if rows:
+        print_table(title, rows)
+    return rows
+
+
+def compare(protocol: str, checkouts: dict[str, Loop], rounds: int, seconds: float) -> None:
+    loops = {name: partial(loop, protocol, seconds) for name, loop in checkouts.items()}
+    loops |= {f"{name} moving": partial(loop, moving=True) for name, loop in loops.items()}
+    loops["golfrig economical"] = partial(loops["golfrig"], pacing="economical")
+    loops["golfrig usb-can"] = partial(loops["golfrig"], device={"adapter": "usb-can"})
+    loops |= {name: partial(peer, name, protocol, seconds) for name in PEERS}
+    rows = interleaved(protocol, loops, rounds)
+    for key in ("start p99 µs", "period p99 µs", "work µs"):
+        others = (name for name in ("baseline", "floor", "asyncio.sleep") if name in rows)
+        print(
+            f"{key}:", ", ".join(f"{rows['golfrig'][key] / rows[name][key]:.3g} × {name}" for name in others)
+        )
+
+
+def rates(protocol: str, checkouts: dict[str, Loop], seconds: float) -> None:
+    # A pseudo-terminal, like USB, has no baud rate.
+    device = {"baudrate": 12_000_000} if protocol == "odrive-serial" else {}
+    highest = dict.fromkeys(checkouts, 0)
+    for rate in (2000, 4000, 5000, 6000, 8000, 10_000):
         loops = {
-            "golfrig": ours,
-            "golfrig moving": partial(ours, moving=True),
-            "golfrig economical": partial(ours, pacing="economical"),
-            **{name: partial(peer, name, config, seconds) for name in PEERS},
+            name: partial(loop, protocol, seconds, device=device, rate=rate)
+            for name, loop in checkouts.items()
         }
-        for _ in range(rounds):
-            for name, loop in loops.items():
-                psutil.cpu_times_percent()
-                results[name].append(loop())
-                stolen[name].append(psutil.cpu_times_percent().steal)
-    rows = {
-        name: figures(each, 1000.0) | {"stolen %": np.mean(stolen[name])} for name, each in results.items()
+        for name, row in interleaved(f"{protocol} {rate} Hz", loops, 1, rate).items():
+            if row["missed %"] < 1 and row["no reply %"] < 2 and not row["aborted"]:
+                highest[name] = rate
+    print("Highest rate with under 1 % of ticks missed and 2 % without a sample:", highest)
+
+
+def busy(protocols: list[str], checkouts: dict[str, Loop], rounds: int, seconds: float) -> None:
+    """The rounds take the protocols in turn."""
+    turns = {name: iter(protocols * rounds) for name in checkouts}
+    loops = {
+        name: lambda name=name: checkouts[name](next(turns[name]), seconds, moving=True) for name in checkouts
     }
-    print_table(protocol, rows)
-    full, floor = rows["golfrig"], rows["floor"]
-    print(
-        f"period error: 1/{rows['asyncio.sleep']['period p99 µs'] / full['period p99 µs']:.0f} "
-        f"of asyncio.sleep's; "
-        f"missed: {full['missed %']:.3f} % against the floor's {floor['missed %']:.3f} %; "
-        f"work: {full['work µs'] / floor['work µs']:.1f} times the floor's"
-    )
-    for name in ("golfrig", "floor"):
-        singly = [figures([each], 1000.0) for each in results[name]]
-        for key in ("start p99 µs", "missed %", "work µs"):
-            print(f"{name}, {key} by round:", *(f"{each[key]:.2f}" for each in singly))
-
-
-def rates(protocol: str, model: object, folder: Path, seconds: float) -> None:
-    rows = {}
-    for rate in (1000, 2000, 3000, 4000, 5000, 6000, 8000):
-        with hil_sim.SimulatorProcess(protocol) as simulator:
-            tables = simulated_bench(simulator)
-            if "baudrate" in tables["drive"]:
-                tables["drive"]["baudrate"] = 12_000_000  # a pseudo-terminal, like USB, has no baud rate
-            try:
-                result = full_loop(bench_config(tables), model, folder, seconds, rate=rate)
-            except rig.RigError as error:
-                print(f"\n{protocol} at {rate} Hz: {error}")
-                break
-        rows[f"{rate} Hz"] = figures([result], rate)
-    print_table(protocol, rows)
+    with contextlib.ExitStack() as stack:
+        for _ in range(2):
+            process = stack.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"]))
+            stack.callback(process.kill)
+        interleaved("beside two busy processes", loops, rounds)
 
 
 def virtual(protocol: str, folder: Path) -> None:
@@ -154,21 +168,34 @@ def virtual(protocol: str, folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", nargs="?", choices=("peers", "rates", "virtual"), default="peers")
+    parser.add_argument("what", nargs="?", choices=("peers", "rates", "busy", "virtual"), default="peers")
     parser.add_argument("--protocol", action="append", choices=hil_sim.PROTOCOLS)
+    parser.add_argument("--baseline", type=Path, help="another checkout, with its .venv")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=5.0)
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
+    protocols = arguments.protocol or list(hil_sim.PROTOCOLS)
+    pythons = {"golfrig": sys.executable}
+    if arguments.baseline:
+        pythons["baseline"] = str(arguments.baseline.resolve() / ".venv/bin/python")
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
         folder = Path(name)
-        model = None if arguments.what == "virtual" else identified_model(folder)
-        for protocol in arguments.protocol or hil_sim.PROTOCOLS:
-            if arguments.what == "peers":
-                compare(protocol, model, folder, arguments.rounds, arguments.seconds)
-            elif arguments.what == "rates":
-                rates(protocol, model, folder, arguments.seconds)
-            else:
+        if arguments.what == "virtual":
+            for protocol in protocols:
                 virtual(protocol, folder)
+            return
+        checkouts = {
+            name: stack.enter_context(checkout(python, folder / f"{name}.json"))
+            for name, python in pythons.items()
+        }
+        if arguments.what == "busy":
+            busy(protocols, checkouts, arguments.rounds, arguments.seconds)
+            return
+        for protocol in protocols:
+            if arguments.what == "peers":
+                compare(protocol, checkouts, arguments.rounds, arguments.seconds)
+            else:
+                rates(protocol, checkouts, arguments.seconds)
 
 
 if __name__ == "__main__":

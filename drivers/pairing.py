@@ -22,6 +22,8 @@ _MOST_AMBIGUOUS = 64
 """Replies in a row that may be paired although each could be answering the next request."""
 _PATIENCE = 20
 """Requests that still go out while held replies look late rather than shifted by a loss."""
+_UNASKED_LEAD = 0.00015
+"""Seconds by which a reply that may be unasked can beat the link's best, and still count."""
 _LONGEST_LATENESS = 0.005
 _LONGEST_STALL = 0.02
 """A pause outlasts the stalls that the link has shown, up to this many seconds."""
@@ -86,9 +88,13 @@ class Pairing:
             return True
         in_a_bunch = len(held) > 1 and held[-1].arrived - held[-2].arrived < self._leeway
         if self._streaming and len(held) < due and (in_a_bunch or not self._is_usual(held[-1], due - 1)):
-            return self._asks_while_held < _PATIENCE
-        # On a link that is slower than a tick, the next reply often settles the count.
-        return not self._asks_while_held and self.trips.typical > self._period
+            patience = _PATIENCE
+        else:
+            # On a link that is slower than a tick, the next reply often settles the count.
+            patience = int(self.trips.typical > self._period)
+        if self._asks_while_held >= patience:
+            self._asks_while_held = _PATIENCE  # A pause lasts until the count is settled.
+        return self._asks_while_held < patience
 
     def quiet_at(self) -> float:
         """When nothing more can be expected for the replies that are held, if there are any."""
@@ -128,7 +134,9 @@ class Pairing:
             return
         if not held:
             trip = arrived - under_way[0]
-            if (doubtful and trip < 0.5 * trips.typical) or (copy and trip < trips.typical - self._leeway):
+            if doubtful and trip < min(trips.least, trips.typical + self._leeway) - _UNASKED_LEAD:
+                return
+            if copy and trip < trips.typical - self._leeway:
                 return
             if trip < trips.early:
                 if after_copy and close_behind and self.paired:
@@ -142,7 +150,7 @@ class Pairing:
                 usual = trip <= trips.late and self._streaming and self._ambiguous < _MOST_AMBIGUOUS
             if usual:
                 self.paired.append((under_way.popleft(), arrived, payload))
-                trips.add(trip, not self._streaming)
+                trips.add(trip, not (self._streaming or doubtful))
                 return
         self.upset = True
         held.append(_Held(arrived, payload, doubtful, copy))

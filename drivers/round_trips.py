@@ -20,14 +20,14 @@ class RoundTrips:
         self.ambiguous = (1.0 - LEEWAY) * period
         """From here on, a reply could as well be answering the next request."""
         self.count = 0
-        self._least = math.inf
+        self.least = math.inf
         """The shortest that could not have been a wrong pairing."""
         self._period = period
         self._recent: deque[float] = deque(maxlen=_HISTORY)
 
     def add(self, trip: float, proven: bool = False) -> None:
-        if proven and trip < self._least:
-            self._least = trip
+        if proven and trip < self.least:
+            self.least = trip
         self._recent.append(trip)
         self.count += 1
         if proven or self.count % _SUMMARISE_EVERY == 0 or (self.count == 1 and self.late < trip):
@@ -51,6 +51,6 @@ class RoundTrips:
             trips[len(trips) // 2],
             trips[-1 - len(trips) // 33],
         )
-        least = min(self._least, self.typical) - 0.5 * leeway
+        least = min(self.least, self.typical) - 0.5 * leeway
         self.early, self.late = max(self.fastest - leeway, 0.25 * self.fastest, least), self.slowest + leeway
         self.ambiguous = self.fastest + self._period - leeway

@@ -107,7 +107,7 @@ class Cia402(CanOpenNode):
                 raise DriverError(_NO_TORQUE_MODE)
             # Many drives never set the bit, so only its going counts.
             self._remote = self._statusword & codec.REMOTE
-            self._enabled = True
+            self._enabled, self._streams_since = True, self.link.now()
         finally:
             if not self._enabled:
                 self.cut()

@@ -99,7 +99,7 @@ class ODriveCan(CanDriver):
         self._query_trip = sorted(trips)[2]
         self._marking = self._cycle is not None and self._query_trip > 0.8 * self.period
         if not self._marking:
-            self._replies.trips.add(self._query_trip, proven=True)
+            self._replies.trips.add(min(trips), proven=True)
         elif self._cycle and self._cycle > self.period:
             self.extra_bits = _QUERY_BITS + round(135 * self.period / self._cycle)
 

@@ -9,8 +9,9 @@ LONGEST_ROUND_TRIP = 0.005
 """Seconds. The default gains and the safety layer are tested up to here."""
 _TICK_SHARE = 0.8
 """A round trip that takes no more of a tick than this is fine however long it is."""
-_WIRE_SHARE, _ADVISED_WIRE_SHARE = 0.9, 0.7
-"""The advice leaves room for heartbeats and the like."""
+_WIRE_SHARE = 0.9
+_ADVISED_WIRE_SHARE = {"bitrate": 0.7, "baudrate": 0.35}
+"""The advice leaves room for heartbeats and queries, which are long on a serial port."""
 _LOWEST_ADVICE = 100
 """Hz. A slower loop records, but is no remedy for someone who wants to putt."""
 
@@ -51,7 +52,7 @@ def link_objection(driver: Driver, timing: LinkTiming | None) -> str | None:
         )
     else:
         return None
-    advice = _advised_rate(driver, timing, _ADVISED_WIRE_SHARE * speed / bits) if timing else 0
+    advice = _advised_rate(driver, timing, _ADVISED_WIRE_SHARE[key] * speed / bits) if timing else 0
     return f"{objection}, or lower loop.rate to {advice}." if advice >= _LOWEST_ADVICE else f"{objection}."
 
 

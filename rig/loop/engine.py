@@ -206,15 +206,25 @@ class Engine:
         while (error := await self._disable()) and link.now() < give_up and not words[CUT]:
             words[LOOP_PULSE] += 1
             await self._pace(link.now() + 0.02)
-        words[DISARMING] = 0
         if error:
             warning = "The drive has not confirmed that it is idle: cut its power before you go near."
             if ending.is_fault:
                 ending = replace(ending, message=f"{ending.message} {warning}")
             else:
                 ending = replace(ending, cause=error.cause, message=f"{error} {warning}")
-        if error or ending.cause in ("link_lost", "drive_reset"):
+        elif ending.cause == "link_lost":
+            ending = await self._blame_latency(ending)
+        words[DISARMING] = 0
+        if error or ending.cause in ("link_lost", "link_too_slow", "drive_reset"):
             self.disconnect()
+        return ending
+
+    async def _blame_latency(self, ending: Ending) -> Ending:
+        """The drive answers again. If it does so only slowly, its silence was no fault of the cable."""
+        with contextlib.suppress(DriverError):
+            timing = await measure_link(self._driver, self._pace) if self._link else None
+            if timing and (objection := arming.link_objection(self._driver, timing)):
+                return replace(ending, cause="link_too_slow", message=objection)
         return ending
 
     async def _disable(self) -> DriverError | None:
