@@ -221,8 +221,11 @@ class Engine:
 
     async def _blame_latency(self, ending: Ending) -> Ending:
         """The drive answers again. If it does so only slowly, its silence was no fault of the cable."""
+        if self._link is None:
+            return ending
+        await self._pace(self._link.now() + PATIENCE)
         with contextlib.suppress(DriverError):
-            timing = await measure_link(self._driver, self._pace) if self._link else None
+            timing = await measure_link(self._driver, self._pace)
             if timing and (objection := arming.link_objection(self._driver, timing)):
                 return replace(ending, cause="link_too_slow", message=objection)
         return ending

@@ -14,6 +14,7 @@ PATIENCE = 0.1
 REPLY_SHARE = 0.9
 """The part of a tick in which the link is listened to."""
 _REQUESTS = 32
+_VERY_SLOW = 0.01
 _SHORTEST_BATCH, _LONGEST_BATCH = 0.0004, 0.02
 _ON_GRID = 0.7
 """How well arrivals must line up, from 0 to 1. Chance gets 32 of them that far once in some millions."""
@@ -56,7 +57,9 @@ async def measure_link(driver: Driver, pace: Pace) -> LinkTiming | None:
         elif attempt >= 4 and not trips:
             return None
         # Uneven, so that requests meet an adapter's batches in every phase.
-        await pace(now() + pauses.uniform(0.001, 0.003))
+        pause = pauses.uniform(0.001, 0.003)
+        # On a very slow link, replies to the set-up's repeated requests may still be on their way.
+        await pace(now() + pause + (PATIENCE if attempt < 2 and now() - asked > _VERY_SLOW else 0.0))
     trips.sort()
     slowest = trips[len(trips) * 9 // 10 - 1]
     spread = slowest - trips[0]
