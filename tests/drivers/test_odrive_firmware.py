@@ -5,6 +5,7 @@ import math
 
 import pytest
 
+import rig
 from drivers import DriveFaultError, DriverError, DriveResetError
 from drivers.odrive.errors import error_names, printed_error_names
 
@@ -118,6 +119,15 @@ async def test_clamps_are_read(desk, endpoints, firmware, clamp, name):
     details = (await status_of(bench)).details
     assert details["max_torque"] == pytest.approx(0.4)
     assert name in details["max_torque_source"]
+
+
+def test_endpoints_are_looked_for_beside_the_bench_file(endpoints):
+    file = endpoints.parent / "bench.toml"
+    file.write_text(
+        f'drive = {{ protocol = "odrive-can", channel = "can0", endpoints = "{endpoints.name}" }}\n'
+        "axis = { gear_ratio = 4 }\nlimits = { torque = 1, position = 1, velocity = 5 }\n"
+    )
+    assert rig.load_bench(file).drive.endpoints == str(endpoints)
 
 
 async def test_velocity_clamp_is_read_through_the_endpoints(desk, endpoints):
