@@ -19,9 +19,10 @@ class Wrapper(Law):
     def __call__(self, measurement: Measurement) -> float:
         law = self._law
         # Named outright, the method is called without a detour through the interpreter's C code.
-        torque = as_torque(law.__call__(measurement))
-        self.reference = as_number(law.reference)
-        self.energy = as_number(law.energy)
+        torque, reference, energy = law.__call__(measurement), law.reference, law.energy
+        if not type(torque) is type(reference) is type(energy) is float:
+            torque, reference, energy = as_torque(torque), as_number(reference), as_number(energy)
+        self.reference, self.energy = reference, energy
         self.done = law.done
         return torque
 

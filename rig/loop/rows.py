@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
-from math import nan
+from math import inf, nan
 
 from rig.loop.channel import pack_columns
 
@@ -19,6 +19,8 @@ class Rows:
         self.blank: Outputs = (nan, nan, blank_signals)
         self.waiting: deque[Tick] = deque()
         """Ticks whose sample has not come yet."""
+        self.end: float = inf
+        """The first tick that is not recorded."""
         self._put, self._period = put, period
         self._torque = 0.0
 
@@ -33,28 +35,26 @@ class Rows:
 
     def fill(self, seen: Seen, outputs: Outputs) -> None:
         """Write the row of this sample. Earlier ones have lost theirs."""
-        waiting, time = self.waiting, seen[0]
-        while waiting and waiting[0][0] <= time:
-            if time < waiting[0][0] + self._period:
-                self._write(seen, outputs, False)
-            else:
-                self._write_without_sample()
+        waiting = self.waiting
+        time, round_trip, position, velocity, measured = seen
+        while waiting and waiting[0][0] + self._period <= time:
+            self._give_up_first()
+        if not waiting or time < waiting[0][0]:
+            return
+        _, tick, torque, torque_time, lateness, work, limited, braking, drive_limited = waiting.popleft()
+        self._torque = torque
+        if tick < self.end:
+            reference, energy, signals = outputs
+            columns = pack_columns(
+                tick, time, position, velocity, torque, reference, energy, measured, lateness,
+                round_trip, work, position != position, limited, braking, torque_time, drive_limited,
+            )  # fmt: skip
+            self._put(columns + signals)
 
     def finish(self) -> None:
         while self.waiting:
-            self._write_without_sample()
+            self._give_up_first()
 
-    def _write_without_sample(self) -> None:
+    def _give_up_first(self) -> None:
         start, _, _, _, lateness, *_ = self.waiting[0]
-        self._write((start + max(lateness, 0.0), nan, nan, nan, nan), self.blank, True)
-
-    def _write(self, seen: Seen, outputs: Outputs, missing: bool) -> None:
-        _, tick, torque, torque_time, lateness, work, limited, braking, drive_limited = self.waiting.popleft()
-        time, round_trip, position, velocity, measured = seen
-        reference, energy, signals = outputs
-        self._torque = torque
-        columns = pack_columns(
-            tick, time, position, velocity, torque, reference, energy, measured, lateness,
-            round_trip, work, missing, limited, braking, torque_time, drive_limited,
-        )  # fmt: skip
-        self._put(columns + signals)
+        self.fill((start + max(lateness, 0.0), nan, nan, nan, nan), self.blank)

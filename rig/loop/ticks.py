@@ -55,12 +55,8 @@ class Ticks:
         period, rate, wait = bounds.period, config.loop.rate, self._wait
         now, pace, words = driver.link.now, self._pace, channel.words
         axis = self._axis.serving(law) if isinstance(law, EffortProbe) else self._axis
-        sample, command, listen, held_back = (
-            axis.sample,
-            axis.command,
-            driver.listen,
-            driver.command_delay * period,
-        )
+        sample, command, listen = axis.sample, axis.command, driver.listen
+        held_back, deaf = driver.command_delay * period, (1.0 - REPLY_SHARE) * period
         torque_of, read_signals = law.__call__, signal_reader(law)
         rows = Rows(channel.writer(), period, blank_signals(law))
         last_tick = round(duration * rate)
@@ -70,15 +66,15 @@ class Ticks:
         guard = Guard(
             bounds, seen.time, seen.position, seen.velocity, load, inertia, not isinstance(law, Probe)
         )
-        encoder = guard.encoder
-        tick = due = next_look = self._slow_looks = 0
-        done = completed = False
+        encoder, waiting = guard.encoder, rows.waiting
+        tick = next_look = self._slow_looks = 0
+        done = False
         recording_cost = work = round_trip = 0.0
 
         while not guard.over:
             deadline = origin + tick * period
             try:
-                await listen(deadline - (1.0 - REPLY_SHARE) * period)
+                await listen(deadline - deaf)
                 await pace(deadline)
                 lateness = now() - deadline
                 words[LOOP_PULSE] += 1
@@ -102,7 +98,8 @@ class Ticks:
                 guard.stop(Ending(cause, STOP_MESSAGES[cause]))
             elif tick >= last_tick or done:
                 guard.stop(COMPLETED)
-                completed, due = True, min(tick, last_tick)
+                # Lowering the club after a completed run is no part of the experiment.
+                rows.end = min(tick, last_tick)
             elif tick >= next_look:
                 next_look = tick + watch.interval
                 if trouble := watch.look() or self._look_at_link(round_trip):
@@ -113,7 +110,7 @@ class Ticks:
                 if newest:
                     rows.fill(newest, outputs)
                 time -= origin
-                acted = rows.torque_before(time) if rows.waiting and not completed else request
+                acted = rows.torque_before(time) if waiting else request
                 guard.sample(time, position, acted)
                 newest = (time, round_trip, position, encoder.velocity, measured)
             if newest and time >= 0.0 and guard.ending is None and not guard.over:
@@ -121,9 +118,10 @@ class Ticks:
                 seen.torque, seen.age, seen.acted = request, torque_time - time, acted
                 words[IN_LAW] = 1
                 try:
-                    request = as_torque(torque_of(seen))
-                    outputs = (as_number(law.reference), as_number(law.energy), read_signals())
-                    done = bool(law.done)
+                    wanted, reference, energy = torque_of(seen), law.reference, law.energy
+                    if not type(wanted) is type(reference) is type(energy) is float:
+                        wanted, reference, energy = as_torque(wanted), as_number(reference), as_number(energy)
+                    request, outputs, done = wanted, (reference, energy, read_signals()), bool(law.done)
                 except (Exception, SystemExit) as error:
                     guard.stop(law_failure(error))
                 words[IN_LAW] = 0
@@ -138,13 +136,11 @@ class Ticks:
                 guard.cut(Ending(error.cause, str(error)))
 
             commanded = now()
-            # Lowering the club after a completed run is no part of the experiment.
-            if not completed:
-                work, braking, due = decided - answered + recording_cost, guard.ending is not None, tick + 1
-                rows.waiting.append((
-                    tick * period - 1e-9, tick, sent, max(torque_time, decided - origin), lateness, work,
-                    torque != request and not braking, braking, driver.limited,
-                ))  # fmt: skip
+            work, braking = decided - answered + recording_cost, guard.ending is not None
+            waiting.append((
+                tick * period - 1e-9, tick, sent, torque_time if held_back else decided - origin, lateness,
+                work, torque != request and not braking, braking, driver.limited,
+            ))  # fmt: skip
             if newest:
                 rows.fill(newest, outputs)
             recording_cost = now() - commanded
@@ -152,7 +148,7 @@ class Ticks:
 
         rows.finish()
         self.load, self._heated_at = guard.load, now()
-        return replace(guard.outcome(), ticks=due, origin=origin)
+        return replace(guard.outcome(), ticks=int(min(tick, rows.end)), origin=origin)
 
     async def _lead_in(self, phase: float | None) -> tuple[float, Measurement]:
         """Tick with zero torque until requests are under way and the club's speed is known.
