@@ -1,5 +1,6 @@
 """Simulated plants behind emulated drives, in virtual time or as a real-time process."""
 
+from hil_sim.ball import Ball, Shot
 from hil_sim.devices import PROTOCOLS, protocols
 from hil_sim.devices.base import CanOptions, Device, SerialOptions, Watchdog
 from hil_sim.faults import FAULTS, parse_fault, parse_options
@@ -14,12 +15,14 @@ __all__ = [
     "FAULTS",
     "PLANTS",
     "PROTOCOLS",
+    "Ball",
     "CanOptions",
     "Device",
     "Event",
     "Plant",
     "PlantParameters",
     "SerialOptions",
+    "Shot",
     "Simulator",
     "SimulatorProcess",
     "State",

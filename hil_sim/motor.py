@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 
+from hil_sim.ball import Tee
 from hil_sim.parameters import PlantParameters
 from hil_sim.physics import Plant
 from hil_sim.schedule import Schedule
@@ -22,6 +23,7 @@ class Motor:
         self, parameters: PlantParameters, schedule: Schedule, trace: TraceWriter, seed: int = 0
     ) -> None:
         self.plant = Plant(parameters, schedule.time, seed)
+        self.tee = Tee(self.plant)
         self.enabled = False
         self.torque = 0.0
         self.ceiling = math.inf
@@ -39,7 +41,7 @@ class Motor:
         while self._time < now:
             period = _FEEDBACK_PERIOD if self._feedback else _SAMPLE_PERIOD
             self._time = now if now - self._time < 1.2 * period else self._time + period
-            plant.run_to(self._time)
+            (self.tee if self.tee.ball else plant).run_to(self._time)
             if self._feedback:
                 self.torque = self._capped(self._feedback())
                 plant.command(self._time, self.torque)
@@ -78,6 +80,7 @@ class Motor:
         self.update()
         self.drive(0.0)
         self.enabled = enabled
+        self.tee.address(enabled)
         self.sample()
         self.note("enabled" if enabled else "disabled")
         if enabled:

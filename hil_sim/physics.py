@@ -58,6 +58,13 @@ class Plant:
             self._halt()
             self.run_to(self.time)
 
+    def strike(self, impulse: float) -> None:
+        """Give the moving club a blow of so many N·m·s."""
+        p, (q, v, m, w) = self.parameters, self._state
+        v += impulse / (p.inertia - p.motor_inertia)
+        self._state, self._direction = (q, v, m, w if p.motor_inertia else v), 1 if v > 0.0 else -1
+        self.run_to(self.time)
+
     def advance(self, duration: float, motor_torque: float) -> None:
         """Let `duration` seconds pass with this torque commanded."""
         if not (0.0 <= duration < math.inf and math.isfinite(motor_torque)):

@@ -17,7 +17,7 @@ from hil_sim.simulator import Simulator
 from hil_sim.truth import TRACE_BYTES
 
 _PATIENCE = 20.0
-_READINGS = ("state", "trace_rows", "events")
+_READINGS = ("state", "trace_rows", "events", "shots")
 
 
 class SimulatorProcess(Simulator):

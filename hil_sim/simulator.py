@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from hil_sim import parameters
 from hil_sim.adapter import with_preset
+from hil_sim.ball import Ball, Shot
 from hil_sim.devices import device_type
 from hil_sim.faults import checked_fault
 from hil_sim.options import build
@@ -26,6 +27,7 @@ class Simulator(ABC):
             device_type(protocol).options_type, f"option of {protocol}", with_preset(device_options)
         )
         self.protocol = protocol
+        self.ball: Ball | None = None
         self.parameters = parameters.plant(plant)
         self._setup = Setup(protocol, self.parameters, options, int(seed))
 
@@ -49,6 +51,17 @@ class Simulator(ABC):
     def heal(self) -> None:
         """End all faults, and forget those still to come. A drive's error is for the host to clear."""
         self._ask("heal")
+
+    def tee(self, ball: Ball | None) -> None:
+        """From now on, put such a ball down for each stroke. None ends that."""
+        if not isinstance(ball, Ball | None):
+            raise ValueError(f"a ball is a `Ball` or None, not {ball!r}")
+        self.ball = ball
+        self._ask("tee", ball)
+
+    def shots(self) -> list[Shot]:
+        """Each ball that was hit, with its true speed and distance."""
+        return list(self._ask("shots"))
 
     def state(self) -> State:
         state: State = self._ask("state")

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from hil_sim.adapter import Adapter
+from hil_sim.ball import Ball, Shot
 from hil_sim.devices import device_type
 from hil_sim.devices.base import CanOptions, DeviceOptions
 from hil_sim.faults import Fault
@@ -72,6 +73,14 @@ class World:
 
     def events(self) -> list[Event]:
         return list(self._motor.events)
+
+    def tee(self, ball: Ball | None) -> None:
+        self._motor.update()
+        self._motor.tee.ball = ball
+
+    def shots(self) -> list[Shot]:
+        self._motor.update()
+        return list(self._motor.tee.shots)
 
     def inject(self, fault: Fault) -> None:
         # With the cable out, nobody can enable the motor, so a replug cannot wait for that.
