@@ -5,6 +5,7 @@ from controllers.gains import SAFE_BANDWIDTH, Gains, default_gains
 from controllers.law import Envelope, Law, LawAbortError, Measurement
 from controllers.monitor import Monitored
 from controllers.planning import plan_move, plan_stroke
+from controllers.stroke import Stroke
 from controllers.swing_up import SwingUp
 from controllers.tracking import PD, GravityPD, Tracking
 from controllers.trajectory import Knot, Trajectory
@@ -21,6 +22,7 @@ __all__ = [
     "LawAbortError",
     "Measurement",
     "Monitored",
+    "Stroke",
     "SwingUp",
     "Tracking",
     "Trajectory",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise, product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from controllers.errors import ControlError
 from controllers.law import Envelope
@@ -23,12 +23,24 @@ _SHORTEST_MOVE = 0.8
 _PEAK_PER_MEAN_SPEED = 1.875
 _SLOWDOWNS = (1.0, 1.5, 2.5, 4.0, 8.0)
 
-_SLOWEST_STROKE = 0.05
+SLOWEST_STROKE = 0.05
 _CRUISE_SHARE = 0.75
 _LONGEST_CRUISE = 0.6
 _LONGEST_RUN_UP = 1.0
 _HURRIES = (*(0.88**step for step in range(14)), 1.2, 1.5, 2.0)
 """Durations of a stroke, as multiples of the best one: short for tight angles, long for a low slew."""
+_FIRMNESSES = (1.1, 1.4, 1.8)
+"""Rates of a run-up that keeps the belt loaded, as multiples of the free swing's."""
+_FALL = 1.15
+"""Radians of that swing's phase, up to the ball."""
+
+
+class _Piece(NamedTuple):
+    """Of a stroke, with the motion at its end."""
+
+    seconds: float
+    speed: float
+    acceleration: float = 0.0
 
 
 def plan_move(mechanics: "Mechanics", envelope: Envelope, start: float, target: float) -> Trajectory:
@@ -56,18 +68,20 @@ def plan_move(mechanics: "Mechanics", envelope: Envelope, start: float, target: 
     )
 
 
-def plan_stroke(mechanics: "Mechanics", envelope: Envelope, start: float, speed: float) -> Trajectory:
-    """Backswing from `start`, through position 0 at `speed` with no acceleration, follow-through, return."""
-    if not _SLOWEST_STROKE <= speed < math.inf:
-        raise ControlError(f"the stroke speed must be at least {_SLOWEST_STROKE} rad/s, not {speed:g}")
-    stroke = _possible_stroke(mechanics, envelope, start, speed)
+def plan_stroke(
+    mechanics: "Mechanics", envelope: Envelope, start: float, speed: float, angle: float = 0.0
+) -> Trajectory:
+    """Backswing from `start`, through `angle` at `speed` with no acceleration, follow-through, return."""
+    if not SLOWEST_STROKE <= speed < math.inf:
+        raise ControlError(f"the stroke speed must be at least {SLOWEST_STROKE} rad/s, not {speed:g}")
+    stroke = _possible_stroke(mechanics, envelope, start, speed, angle)
     if stroke is not None:
         return stroke
-    fastest = _fastest_stroke(mechanics, envelope, start, min(speed, envelope.velocity))
+    fastest = fastest_stroke(mechanics, envelope, start, min(speed, envelope.velocity), angle)
     if fastest is None:
         raise ControlError(
-            "no stroke fits inside the bench's limits: they must leave room on both sides of position 0, "
-            "and torque to move the club there"
+            "no stroke fits inside the bench's limits: they must leave room on both sides of position "
+            f"{angle:g}, and torque to move the club there"
         )
     raise ControlError(
         f"a stroke at {speed:g} rad/s does not fit inside the bench's limits: "
@@ -75,14 +89,16 @@ def plan_stroke(mechanics: "Mechanics", envelope: Envelope, start: float, speed:
     )
 
 
-def _fastest_stroke(mechanics: "Mechanics", envelope: Envelope, start: float, below: float) -> float | None:
+def fastest_stroke(
+    mechanics: "Mechanics", envelope: Envelope, start: float, below: float, angle: float
+) -> float | None:
     """The highest speed, in whole hundredths of a rad/s, that `plan_stroke` accepts."""
-    possible, impossible = round(100 * _SLOWEST_STROKE), math.ceil(100 * below)
-    if _possible_stroke(mechanics, envelope, start, possible / 100) is None:
+    possible, impossible = round(100 * SLOWEST_STROKE), math.ceil(100 * below)
+    if _possible_stroke(mechanics, envelope, start, possible / 100, angle) is None:
         return None
     while impossible - possible > 1:
         middle = (possible + impossible) // 2
-        if _possible_stroke(mechanics, envelope, start, middle / 100) is None:
+        if _possible_stroke(mechanics, envelope, start, middle / 100, angle) is None:
             impossible = middle
         else:
             possible = middle
@@ -126,12 +142,12 @@ def broken_limit(mechanics: "Mechanics", envelope: Envelope, trajectory: Traject
 
 
 def _possible_stroke(
-    mechanics: "Mechanics", envelope: Envelope, start: float, speed: float
+    mechanics: "Mechanics", envelope: Envelope, start: float, speed: float, angle: float
 ) -> Trajectory | None:
     if speed > envelope.velocity:
         return None
-    for slowdown, profile in product(_SLOWDOWNS[::2], _speed_profiles(_swing_rate(mechanics), speed)):
-        stroke = _stroke(envelope, start, slowdown, *profile)
+    for slowdown, profile in product(_SLOWDOWNS[::2], _speed_profiles(mechanics, speed)):
+        stroke = _stroke(envelope, start, angle, slowdown, *profile)
         if broken_limit(mechanics, envelope, stroke) is None:
             return stroke
     return None
@@ -143,39 +159,57 @@ def _swing_rate(mechanics: "Mechanics") -> float:
     return math.sqrt(min(max(stiffness / mechanics.inertia, 2.0**2), 10.0**2))
 
 
-def _speed_profiles(rate: float, speed: float) -> Iterator[tuple[list[tuple[float, float]], float]]:
-    """Run-ups as (seconds, speed reached), each with its seconds of follow-through, the best first.
+def _speed_profiles(mechanics: "Mechanics", speed: float) -> Iterator[tuple[list[_Piece], float]]:
+    """Run-ups, each with its seconds of follow-through, the best first.
 
     The unhurried ones pass 0 with the jerk of a free swing, −rate²·speed. The torque in the belt is
     then steady, so the club is as fast as the encoder says, however soft the belt.
     """
+    rate = _swing_rate(mechanics)
     swing = math.sqrt(6.0) / rate
+    if mechanics.backlash:
+        for firmness in _FIRMNESSES:
+            yield _loaded_run_up(firmness * rate, speed), swing / firmness * _FIRMNESSES[0]
     # A slow stroke has room to cruise first, which lets the errors from breaking away die down.
     rise, cruise_speed = swing * math.sqrt(1.0 - _CRUISE_SHARE), _CRUISE_SHARE * speed
     spare = _LONGEST_RUN_UP - rise * (cruise_speed + 0.5 * speed)
     if spare > 0.01:
         cruise = min(_LONGEST_CRUISE, spare / cruise_speed)
-        yield [(rise, cruise_speed), (cruise, cruise_speed), (rise, speed)], swing
+        yield [_Piece(rise, cruise_speed), _Piece(cruise, cruise_speed), _Piece(rise, speed)], swing
     for hurry in _HURRIES:
-        yield [(hurry * swing, speed)], hurry * swing
+        yield [_Piece(hurry * swing, speed)], hurry * swing
+
+
+def _loaded_run_up(rate: float, speed: float) -> list[_Piece]:
+    """The club falls a little faster than it would by itself, so that the belt pushes it all the way.
+
+    Any other run-up lets the club pull until shortly before the ball, and it still rattles there.
+    """
+
+    def falling(seconds: float, phase: float) -> _Piece:
+        return _Piece(seconds, speed * math.cos(phase), rate * speed * math.sin(phase))
+
+    onset = falling(0.0, _FALL)
+    onset = onset._replace(seconds=2.0 * onset.speed / onset.acceleration)
+    return [onset, falling(0.5 * _FALL / rate, 0.5 * _FALL), falling(0.5 * _FALL / rate, 0.0)]
 
 
 def _stroke(
     envelope: Envelope,
     start: float,
+    angle: float,
     slowdown: float,
-    run_up: list[tuple[float, float]],
+    run_up: list[_Piece],
     follow_through: float,
 ) -> Trajectory:
-    # With the distance of the mean speed, each quintic piece is a smooth step in speed.
+    # With this distance, the speed in each quintic piece is a cubic.
     swing = [Knot(0.0, 0.0)]
-    for seconds, speed in [*run_up, (follow_through, 0.0)]:
+    for seconds, speed, acceleration in [*run_up, _Piece(follow_through, 0.0)]:
         last = swing[-1]
-        swing.append(
-            Knot(last.time + seconds, last.position + 0.5 * (last.velocity + speed) * seconds, speed)
-        )
-    top = -swing[-2].position
+        mean = 0.5 * (last.velocity + speed) + (last.acceleration - acceleration) * seconds / 12
+        swing.append(Knot(last.time + seconds, last.position + mean * seconds, speed, acceleration))
+    top = angle - swing[-2].position
     backswing = slowdown * move_time(envelope, top - start)
-    knots = [Knot(backswing + knot.time, top + knot.position, knot.velocity) for knot in swing]
+    knots = [Knot(backswing + knot.time, top + knot.position, *knot[2:]) for knot in swing]
     home = Knot(knots[-1].time + slowdown * move_time(envelope, knots[-1].position), 0.0)
     return Trajectory([Knot(0.0, start), *knots, home])

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rig.commissioning.zeroing import set_zero
     from rig.config.bench import BenchConfig, load_bench
     from rig.config.plan import Plan, PlannedRun, load_plan
-    from rig.control import hold, load_tuning, putt, run_controller, swing_up, tune
+    from rig.control import hold, learned, load_tuning, putt, report_roll, run_controller, swing_up, tune
     from rig.errors import BenchError, InputError, RigError, RunAbortedError
     from rig.records import load_records
     from rig.report import write_report
@@ -39,6 +39,7 @@ __all__ = [
     "excite",
     "hold",
     "identify",
+    "learned",
     "list_runs",
     "load_bench",
     "load_model",
@@ -48,6 +49,7 @@ __all__ = [
     "load_tuning",
     "open_bench",
     "putt",
+    "report_roll",
     "run_controller",
     "session",
     "set_zero",
@@ -67,7 +69,16 @@ _HOMES = {
     "rig.bench.opening": ("open_bench",),
     "rig.commissioning.checking": ("check",),
     "rig.commissioning.zeroing": ("set_zero",),
-    "rig.control": ("hold", "load_tuning", "putt", "run_controller", "swing_up", "tune"),
+    "rig.control": (
+        "hold",
+        "learned",
+        "load_tuning",
+        "putt",
+        "report_roll",
+        "run_controller",
+        "swing_up",
+        "tune",
+    ),
     "rig.errors": ("BenchError", "InputError", "RigError", "RunAbortedError"),
     "rig.records": ("load_records",),
     "rig.report": ("write_report",),

@@ -22,6 +22,8 @@ Overrides = Mapping[str, Any] | None
 # Unlike a drive, the simulator stalls with its computer, which in a virtual machine can last 0.1 s.
 _PATIENT_LINK = 0.25
 _PATIENT_WATCHDOG = 0.3
+_STATED_STIMP = 10.0
+"""Whatever the simulated green really reads."""
 _PATIENT_DEVICES = {
     "odrive-can": {"watchdog_timeout": _PATIENT_WATCHDOG},
     "odrive-serial": {"watchdog_timeout": _PATIENT_WATCHDOG},
@@ -42,22 +44,30 @@ def open_bench(
     limits: Overrides = None,
     loop: Overrides = None,
     connect: bool = True,
+    putting: Overrides = None,
+    ball: bool | hil_sim.Ball = False,
 ) -> Bench:
     """Take a bench: a bench file, its content, or `sim:PROTOCOL` for a simulator that is started for you.
 
-    Runs go to the folder `out`. `drive`, `axis`, `limits` and `loop` replace keys of those tables. `plant`,
-    `virtual_time`, `seed` and `device` (the emulated drive's options) are for `sim:` alone. Without
-    `connect`, the drive is left alone until it is needed.
+    Runs go to the folder `out`. `drive`, `axis`, `limits`, `loop` and `putting` replace keys of those
+    tables. `plant`, `virtual_time`, `seed`, `device` (the emulated drive's options) and `ball` are for `sim:`
+    alone. Without `connect`, the drive is left alone until it is needed.
     """
     _require_platform(virtual_time)
-    overrides = {"drive": drive, "axis": axis, "limits": limits, "loop": loop}
+    overrides = {"drive": drive, "axis": axis, "limits": limits, "loop": loop, "putting": putting}
     if isinstance(bench, str) and bench.startswith("sim:"):
         plant = plant or "paper"
         simulator = start_simulator(
             bench.removeprefix("sim:"), chosen_plant(plant), virtual_time, seed, device
         )
         try:
+            if isinstance(ball, hil_sim.Ball):
+                simulator.tee(ball)
             config = bench_config(with_keys(simulated_bench(simulator), overrides))
+            if ball is True:
+                simulator.tee(hil_sim.Ball(angle=config.putting.ball_angle))
+            elif ball and not simulator.ball:
+                raise InputError(f"`ball` is True, False or a `hil_sim.Ball`, not {ball!r}.")
         except BaseException:
             simulator.close()
             raise
@@ -66,10 +76,10 @@ def open_bench(
         owned = Bench(config, Path(out), simulator, simulation)
     elif bench in ("sim", *hil_sim.protocols()) and not Path(str(bench)).exists():
         raise InputError(f"There is no bench file '{bench}'. A simulator is named like sim:odrive-can.")
-    elif plant is not None or virtual_time or device:
+    elif plant is not None or virtual_time or device or ball:
         raise InputError(
-            "A plant and virtual time exist only on a simulated bench, and a bench file would move the real "
-            "motor. Use --bench sim:PROTOCOL, or leave those options out."
+            "A plant, a teed ball and virtual time exist only on a simulated bench, and a bench file would "
+            "move the real motor. Use --bench sim:PROTOCOL, or leave those options out."
         )
     else:
         config = bench if isinstance(bench, BenchConfig) else load_bench(bench)
@@ -110,7 +120,7 @@ def start_simulator(
 
 def simulated_bench(simulator: hil_sim.Simulator) -> dict[str, Any]:
     """The tables of a bench file that reaches `simulator`, with the same limits at the club for any gear."""
-    gear_ratio = simulator.parameters.gear_ratio
+    gear_ratio, ball = simulator.parameters.gear_ratio, simulator.ball or hil_sim.Ball()
     tables: dict[str, Any] = {
         "name": "sim",
         "drive": simulator.drive_settings(),
@@ -121,6 +131,7 @@ def simulated_bench(simulator: hil_sim.Simulator) -> dict[str, Any]:
             "velocity": 10.0,
             "sustained_torque": 5.0 / gear_ratio,
         },
+        "putting": {"reach": ball.reach, "stimp": _STATED_STIMP, "ball_angle": ball.angle},
     }
     if isinstance(simulator, hil_sim.SimulatorProcess):
         tables["drive"]["watchdog_timeout"] = _PATIENT_WATCHDOG

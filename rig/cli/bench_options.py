@@ -37,6 +37,7 @@ class BenchOptions:
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="With sim: configure the drive, such as watchdog=false."),
     ] = None
+    ball: Annotated[bool, typer.Option("--ball", help="With sim: tee a ball for each stroke.")] = False
     virtual_time: Annotated[
         bool, typer.Option("--virtual-time", help="With sim: faster than real time, repeatable.")
     ] = False
@@ -57,7 +58,7 @@ class BenchOptions:
         except ValueError as error:
             raise InputError(f"--device: {error}.") from error
         overrides |= {"plant": self.plant, "virtual_time": self.virtual_time, "seed": self.seed}
-        with open_bench(self.bench, self.out, device=device, **overrides) as owned:
+        with open_bench(self.bench, self.out, device=device, ball=self.ball, **overrides) as owned:
             shell.warned.extend(owned.config.unit_doubts.values())
             bars = ProgressBars(shell.messages)
             owned.observers.extend([bars] if progress else [])

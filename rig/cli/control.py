@@ -1,4 +1,4 @@
-"""The commands that run controllers: hold, putt, swing-up, tune and run."""
+"""The commands that run controllers: hold, swing-up, tune and run."""
 
 from pathlib import Path
 from typing import Annotated
@@ -35,30 +35,6 @@ def hold(
 
 
 @with_options(Job)
-def putt(
-    job: Job,
-    speed: Annotated[float, typer.Option(metavar="RAD_S", help="Club speed at position 0.")],
-    repeat: Annotated[int, typer.Option(metavar="N", help="Number of strokes.")] = 1,
-    gains: GainsOption = None,
-) -> None:
-    """Swing back, then through position 0 at an exact speed, and return.
-
-    Example: golfrig putt --bench sim:odrive-can --model runs/model.json --speed 3 --repeat 5
-    """
-    action = f"Putt at {speed:g} rad/s, {'once' if repeat == 1 else f'{repeat} times'}."
-    result = job.perform(action, rig.putt, speed=speed, repeat=repeat, gains=gains)
-    lines = [
-        f"Stroke {number}: {achieved:.4f} rad/s ({achieved / speed - 1:+.2%})"
-        if achieved is not None
-        else f"Stroke {number}: too few samples around position 0 to tell its speed"
-        for number, achieved in enumerate(result.speeds, 1)
-    ]
-    if result.spread is not None:
-        lines.append(f"Mean {result.speed:.4f} rad/s, standard deviation {result.spread:.4f} rad/s.")
-    shell.finish_runs(job.as_json, result.summary(), *lines, _tracking_line(result.tracking_rms))
-
-
-@with_options(Job)
 def swing_up(
     job: Job,
     torque: Annotated[float, typer.Option(metavar="NM", help="Largest motor torque to use.")] = 0.3,
@@ -69,9 +45,9 @@ def swing_up(
 
     Example: golfrig swing-up --bench sim:odrive-can --model runs/model.json --torque 0.3
     """
-    limits = {"position": _SIMULATED_SWING_ROOM} if job.bench.startswith("sim:") else None
+    tables = {"limits": {"position": _SIMULATED_SWING_ROOM}} if job.bench.startswith("sim:") else None
     action = f"Swing up to the top, on either side, with {torque:g} N·m."
-    result = job.perform(action, rig.swing_up, limits, torque=torque, balance=balance, gains=gains)
+    result = job.perform(action, rig.swing_up, tables, torque=torque, balance=balance, gains=gains)
     error = 1e3 * abs(result.balance_error)
     line = f"Upright after {result.time_to_upright:.1f} s, balanced to {error:.1f} mrad."
     shell.finish_runs(job.as_json, result.summary(), line)
@@ -127,8 +103,9 @@ def run(
         speed=speed,
         gains=gains,
     )
-    shell.finish_runs(job.as_json, result.summary(), _tracking_line(result.tracking_rms))
+    stroke = [] if result.speed is None else [f"At the ball: {result.speed:.4f} rad/s."]
+    shell.finish_runs(job.as_json, result.summary(), *stroke, tracking_line(result.tracking_rms))
 
 
-def _tracking_line(rms: float | None) -> str:
+def tracking_line(rms: float | None) -> str:
     return "Completed." if rms is None else f"Tracking error {1e3 * rms:.2f} mrad RMS."

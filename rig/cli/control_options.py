@@ -35,17 +35,17 @@ class Job(BenchOptions):
         self,
         action: str,
         workflow: Callable[..., Result],
-        limits: dict[str, float] | None = None,
+        tables: dict[str, Any] | None = None,
         **arguments: Any,
     ) -> Result:
-        """Load the model, open the bench, ask about `action`, and call the workflow."""
+        """Load the model, open the bench with `tables`, ask about `action`, and call the workflow."""
         from rig.control.preflight import doubts
 
         model = model_with_own_parts(self.model, self.energy, self.terms)
         shell.messages.print(grade_line(model))
         if self.force:
             action += " FORCED: model and gains are unchecked, and there is no rehearsal."
-        with self.opened(limits=limits) as bench:
+        with self.opened(**tables or {}) as bench:
             known = doubts(bench, model)
             _warn(text for text in known if text != model.grade_text and text not in shell.warned)
             self.confirm(bench, action)

@@ -41,6 +41,10 @@ def demo(
         ),
         f"Hold at {held.target:g} rad: ended {1e3 * held.error:+.2f} mrad from it",
         f"Putt at {putted.target_speed:g} rad/s: {achieved}",
+        *(
+            f"Putt to {result.distance:g} m, {when}: the ball rolled {roll:.3f} m"
+            for when, roll in zip(("on the stated green", "after that report"), result.rolls, strict=False)
+        ),
         f"Model: {learned.model_path}",
         f"Report: {result.report}",
     )

@@ -28,6 +28,7 @@ def sim(
     socketcan: Annotated[
         str | None, typer.Option(metavar="INTERFACE", help="Serve on it, such as vcan0.")
     ] = None,
+    ball: Annotated[bool, typer.Option("--ball", help="Tee a ball for each stroke.")] = False,
     seed: shell.SeedOption = 0,
     as_json: shell.JsonOption = False,
 ) -> None:
@@ -60,6 +61,7 @@ def sim(
         signals.handled(lambda _: over.set()),
         start_simulator(drive, parameters, False, seed, options) as simulator,
     ):
+        simulator.tee(hil_sim.Ball() if ball else None)
         for name, settings in faults:
             simulator.inject(name, **settings)
         tables = {"simulated_plant": Path(plant).name, **simulated_bench(simulator)}

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from drivers import driver_type
 from drivers.mit.codec import PRESETS
-from rig.config.bench import VERSION, AxisConfig, LimitsConfig, LoopConfig
+from rig.config.bench import VERSION, AxisConfig, LimitsConfig, LoopConfig, PuttingConfig
 
 FILL_IN = "FILL IN"
 
@@ -113,6 +113,14 @@ _LOOP = {
     "pacing": _Key('"precise" keeps one core busy; "economical" sleeps between ticks, and is less punctual.'),
     "link_timeout": _Key("Seconds without a reply after which a run is ended."),
 }
+_PUTTING = {
+    "reach": _Key("Metres from the axis to where the club meets the ball. Distances need it.", 0.6),
+    "stimp": _Key(
+        "The green's stimpmeter reading, in feet. Distances need it; reported rolls refine it.", 10.0
+    ),
+    "ball_angle": _Key('The angle at which the club touches the ball. In rad, or with a unit: "5 deg".'),
+    "ball_mass": _Key("In kg."),
+}
 
 
 def bench_text(protocol: str, examples: Mapping[str, str]) -> str:
@@ -135,6 +143,8 @@ def bench_text(protocol: str, examples: Mapping[str, str]) -> str:
         *_entries(LimitsConfig, _LIMITS, {}),
         "[loop]",
         *_entries(LoopConfig, _LOOP, {}),
+        "[putting]",
+        *_entries(PuttingConfig, _PUTTING, {}),
     ]
     return "\n".join(parts)
 

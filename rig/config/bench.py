@@ -86,6 +86,18 @@ class LoopConfig(Table):
     link_timeout: float = Field(0.05, gt=0, le=0.5)
 
 
+class PuttingConfig(Table):
+    reach: float | None = Field(default=None, ge=0.02, le=3.0)
+    stimp: float | None = Field(default=None, ge=2.0, le=30.0)
+    ball_angle: float = Field(default=0.0, ge=-1.5, le=1.5)
+    ball_mass: float = Field(default=0.04593, ge=0.001, le=1.0)
+
+    @field_validator("ball_angle", mode="before")
+    @classmethod
+    def _without_unit(cls, value: object) -> object:
+        return in_radians(value, per_second=False)
+
+
 @dataclass(frozen=True)
 class BenchConfig:
     """The content of a bench file."""
@@ -99,6 +111,7 @@ class BenchConfig:
     """Set in the bench file of `golfrig sim`. It marks the runs as simulated, and changes nothing else."""
     unit_doubts: Mapping[str, str] = field(default_factory=dict, compare=False)
     """A question for each limit that is a bare number so large that it may be meant in degrees."""
+    putting: PuttingConfig = field(default_factory=PuttingConfig)
 
     def overridden(self, tables: Mapping[str, Mapping[str, Any] | None]) -> "BenchConfig":
         changed = bench_config(with_keys(self.to_dict(), tables))
@@ -109,7 +122,14 @@ class BenchConfig:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        tables = {"drive": self.drive, "axis": self.axis, "limits": self.limits, "loop": self.loop}
+        tables: dict[str, Any] = {
+            "drive": self.drive,
+            "axis": self.axis,
+            "limits": self.limits,
+            "loop": self.loop,
+        }
+        if self.putting != PuttingConfig():
+            tables["putting"] = self.putting
         texts = {"name": self.name, "simulated_plant": self.simulated_plant}
         return {key: text for key, text in texts.items() if text} | {
             key: table.model_dump(mode="json", exclude_none=True) for key, table in tables.items()
@@ -148,7 +168,7 @@ class BenchConfig:
 
 def bench_config(content: Mapping[str, Any]) -> BenchConfig:
     """Check the tables of a bench file."""
-    keys = ["name", "simulated_plant", "drive", "axis", "limits", "loop"]
+    keys = ["name", "simulated_plant", "drive", "axis", "limits", "loop", "putting"]
     for key in content:
         if key not in keys:
             raise InputError(f"Unknown key or table '{key}'. {suggestion(key, keys)}")
@@ -170,6 +190,7 @@ def bench_config(content: Mapping[str, Any]) -> BenchConfig:
         axis=checked(AxisConfig, content.get("axis", {}), "axis"),
         limits=checked(LimitsConfig, content.get("limits", {}), "limits"),
         loop=checked(LoopConfig, content.get("loop", {}), "loop"),
+        putting=checked(PuttingConfig, content.get("putting", {}), "putting"),
     )
     return replace(config, unit_doubts=_unit_doubts(content["limits"], config.axis.gravity))
 

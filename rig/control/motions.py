@@ -1,19 +1,18 @@
-"""Holding, putting and swinging up."""
+"""Holding and swinging up."""
 
 import math
 from typing import TYPE_CHECKING
 
-from controllers import SwingUp, Tracking, plan_move, plan_stroke
+from controllers import SwingUp, Tracking, plan_move
 from rig.bench.bench import Bench
 from rig.control.preflight import GainsSource, as_input_error, vetted
 from rig.errors import InputError
-from rig.runs.results import Held, Putted, SwungUp, held, putted, swung_up
+from rig.runs.results import Held, SwungUp, held, swung_up
 
 if TYPE_CHECKING:
     from identification import Model
 
 _REHEARSED_HOLD = 2.0
-_MOST_STROKES = 1000
 
 
 def hold(
@@ -41,34 +40,6 @@ def hold(
         law = setup.monitored(Tracking(setup.mechanics, setup.gains, move))
         setup.rehearse(law, min(duration, move.duration + _REHEARSED_HOLD), start)
         return setup.judged(held(setup.run(law, duration, "hold", note), target))
-
-
-def putt(
-    bench: Bench,
-    model: "Model",
-    speed: float,
-    *,
-    repeat: int = 1,
-    gains: GainsSource = None,
-    bandwidth: float | None = None,
-    force: bool = False,
-    note: str = "",
-) -> Putted:
-    """Swing through position 0 at `speed` rad/s. Each of the `repeat` strokes is a run of its own."""
-    if not isinstance(repeat, int) or not 1 <= repeat <= _MOST_STROKES:
-        raise InputError(f"The number of strokes must be from 1 to {_MOST_STROKES}, not {repeat}.")
-    setup = vetted(bench, model, gains, bandwidth, force)
-    runs = []
-    with bench.job():
-        for number in range(repeat):
-            start = bench.wait_until_hanging(model)
-            with as_input_error():
-                stroke = plan_stroke(setup.mechanics, bench.envelope, start, speed)
-            law = setup.monitored(Tracking(setup.mechanics, setup.gains, stroke))
-            if number == 0:
-                setup.rehearse(law, stroke.duration, start)
-            runs.append(setup.run(law, stroke.duration, "putt", note))
-    return setup.judged(putted(runs, speed))
 
 
 def swing_up(

@@ -11,6 +11,7 @@ from rig.bench.bench import Bench
 from rig.control.preflight import GainsSource, Setup, as_input_error, vetted
 from rig.errors import InputError
 from rig.runs.results import Controlled, tracking_rms
+from rig.runs.strokes import passage_in
 from rig.system.user_code import load_object
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ def run_controller(
             )
         maker = BASELINES.get(controller) or load_object(controller)
     setup = vetted(bench, model, gains, bandwidth, force)
+    angle = bench.config.putting.ball_angle
     with bench.job():
         start = bench.wait_until_hanging(model)
         offers: dict[str, Any] = {}
@@ -62,12 +64,13 @@ def run_controller(
                     "trajectory": plan_move(setup.mechanics, bench.envelope, start, target),
                 }
             elif speed is not None:
-                offers = {"trajectory": plan_stroke(setup.mechanics, bench.envelope, start, speed)}
+                offers = {"trajectory": plan_stroke(setup.mechanics, bench.envelope, start, speed, angle)}
         duration = duration or (_DURATION if speed is None else offers["trajectory"].duration)
         law = setup.monitored(_made(maker, setup, offers))
         setup.rehearse(law, duration, start)
         run = setup.run(law, duration, str(law.describe().get("name", "controller")), note)
-    return setup.judged(Controlled((run,), tracking_rms(run)))
+    passage = None if speed is None else passage_in(run, setup.mechanics, angle)
+    return setup.judged(Controlled((run,), tracking_rms(run), passage.speed if passage else None))
 
 
 def _made(maker: Any, setup: Setup, motion: dict[str, Any]) -> Law:

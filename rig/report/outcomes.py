@@ -6,8 +6,10 @@ import numpy as np
 
 from controllers.swing_up import BALANCING
 from rig.report.markup import amount, number
-from rig.runs.results import held, stroke_speed, swung_up, tracking_rms
+from rig.runs.purpose import purpose
+from rig.runs.results import held, swung_up, tracking_rms
 from rig.runs.run import Run
+from rig.runs.strokes import struck
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,17 @@ def outcome(run: Run) -> Outcome:
         settled = result.settling_time
         detail = "not settled within 1 mrad" if settled is None else f"within 1 mrad from {settled:.2f} s"
         return Outcome(task, f"{1e3 * abs(result.error):.2f} mrad off", detail)
-    if run.name == "putt" and knots:
-        wanted = max((speed for _, position, speed, *_ in knots if position == 0), default=0.0)
-        task = f"Putt at {number(wanted)} rad/s"
-        speed = stroke_speed(run) if measurable and wanted else None
-        if speed is None:
+    if aim := purpose(run.metadata):
+        task = f"Putt at {number(aim['speed'])} rad/s"
+        if "distance" in aim:
+            task = f"Putt to {number(aim['distance'])} m, at {number(aim['speed'])} rad/s"
+        if (stroke := struck(run)) is None:
             return Outcome(task, "")
-        return Outcome(task, f"{speed:.4f} rad/s", f"{100 * abs(speed / wanted - 1):.2f} % off")
+        launch = f" at {stroke.ball_speed:.2f} m/s" if stroke.ball_speed else ""
+        detail = (
+            f"{100 * abs(stroke.speed / aim['speed'] - 1):.2f} % off" + f", ball away{launch}" * stroke.hit
+        )
+        return Outcome(task, f"{stroke.speed:.4f} rad/s", detail)
     if run.name == "swing-up" and measurable and np.any(run.columns.get("phase") == BALANCING):
         swing = swung_up(run, run.metadata["law"].get("torque"))
         balance = f"ended {1e3 * abs(swing.balance_error):.1f} mrad from upright"

@@ -14,6 +14,7 @@ from rig.report.inputs import Entry, Inputs
 from rig.report.markup import Blocks, Content, Plot, amount, badge, bullets, number, percent, table, tag
 from rig.report.model_sections import left_out
 from rig.report.outcomes import outcome
+from rig.report.strokes import stroke_plots
 from rig.runs.results import tracking_rms
 from rig.runs.run import Run
 
@@ -59,6 +60,7 @@ def control_section(entries: Sequence[Entry]) -> Blocks:
     )
     rows = (_control_row(entry.run) for entry in controlled if entry.run)
     yield table(("Run", "Task", "Result", "Tracking RMS", "Bandwidth"), rows, numeric=[3, 4])
+    yield from stroke_plots([entry.run for entry in controlled if entry.run])
     if len(controlled) > MOST_FIGURES:
         yield _too_many(len(controlled))
     for entry in _chosen(controlled):

@@ -11,10 +11,9 @@ from controllers.swing_up import BALANCING
 from identification.shown import Shown
 from rig.config.gains import Tuning
 from rig.runs.run import Run
+from rig.runs.strokes import Struck
 
 _SETTLED = 0.001
-_IMPACT_WINDOW = 0.06
-_FEWEST_IMPACT_SAMPLES = 8
 
 
 @dataclass(frozen=True)
@@ -44,15 +43,32 @@ class Held(Result):
 class Putted(Result):
     target_speed: float
     speeds: tuple[float | None, ...]
-    """rad/s at position 0, for each stroke. None where too few samples were taken there."""
+    """rad/s just before the ball, for each stroke. None where too few samples were taken there."""
     speed: float | None
     """Their mean."""
     spread: float | None
     """Their sample standard deviation, if there are two or more."""
     tracking_rms: float
+    hits: tuple[bool | None, ...] = ()
+    """Whether each stroke hit a ball."""
+    hit: bool = False
+    """Whether all did."""
+    ball_speeds: tuple[float | None, ...] = ()
+    """m/s. None after a miss, and if the bench file gives no reach."""
+    ball_speed: float | None = None
+    """Their mean."""
+    target_distance: float | None = None
+    expected_distance: float | None = None
+    """Metres that the distance model gives for `speed`, in a putt to a distance that hit."""
+    learned: tuple[bool, ...] = ()
+    """Whether each stroke was learnt from."""
+    simulated_rolls: tuple[float, ...] = ()
+    """Metres that a simulator's balls really went: what a camera would report."""
 
     def summary(self) -> dict[str, Any]:
-        return super().summary() | {"speeds": list(self.speeds)}
+        return {
+            key: list(item) if isinstance(item, tuple) else item for key, item in super().summary().items()
+        }
 
 
 @dataclass(frozen=True)
@@ -67,6 +83,8 @@ class SwungUp(Result):
 class Controlled(Result):
     tracking_rms: float | None
     """None if the controller sets no `reference`."""
+    speed: float | None = None
+    """rad/s just before the ball, if it was given a stroke."""
 
 
 @dataclass(frozen=True)
@@ -98,8 +116,11 @@ def held(run: Run, target: float) -> Held:
     return Held((run,), target, float(position[-1] - target), settling_time)
 
 
-def putted(runs: list[Run], target_speed: float) -> Putted:
-    speeds = tuple(stroke_speed(run) for run in runs)
+def putted(runs: list[Run], measured: list[Struck | None], target_speed: float) -> Putted:
+    speeds = tuple(stroke.speed if stroke else None for stroke in measured)
+    hits = tuple(stroke.hit if stroke else None for stroke in measured)
+    ball_speeds = tuple(stroke.ball_speed if stroke else None for stroke in measured)
+    launched = [speed for speed in ball_speeds if speed is not None]
     known = [speed for speed in speeds if speed is not None]
     return Putted(
         tuple(runs),
@@ -108,6 +129,10 @@ def putted(runs: list[Run], target_speed: float) -> Putted:
         speed=float(np.mean(known)) if known else None,
         spread=float(np.std(known, ddof=1)) if len(known) > 1 else None,
         tracking_rms=float(np.sqrt(np.mean([(tracking_rms(run) or 0.0) ** 2 for run in runs]))),
+        hits=hits,
+        hit=all(hits),
+        ball_speeds=ball_speeds,
+        ball_speed=float(np.mean(launched)) if launched else None,
     )
 
 
@@ -121,21 +146,6 @@ def tracking_rms(run: Run) -> float | None:
     error = run["position"] - run.columns.get("stretch", 0.0) - run["reference"]
     error = error[np.isfinite(error)]
     return float(np.sqrt(np.mean(error**2))) if error.size else None
-
-
-def stroke_speed(run: Run) -> float | None:
-    """The slope of a cubic through the encoder's angles around the first passage of 0 after the backswing."""
-    time, position = _club(run)
-    top = int(np.argmin(position))
-    crossing = top + int(np.argmax(position[top:] >= 0.0))
-    if crossing == top:
-        return None
-    pair = slice(crossing - 1, crossing + 1)
-    offset = time - np.interp(0.0, position[pair], time[pair])
-    near = np.abs(offset) <= _IMPACT_WINDOW
-    if min(np.sum(near & (offset < 0)), np.sum(near & (offset > 0))) < _FEWEST_IMPACT_SAMPLES / 2:
-        return None
-    return float(np.polynomial.polynomial.polyfit(offset[near], position[near], 3)[1])
 
 
 def _club(run: Run) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

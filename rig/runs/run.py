@@ -22,6 +22,7 @@ from rig.runs import journal
 from rig.runs.clamping import clamped_stretches
 from rig.runs.columns import EXPORT_KEY, EXPORT_VERSION
 from rig.runs.metadata import VERSION
+from rig.runs.purpose import around_the_ball
 from rig.runs.sealing import METADATA_KEY, read_journal, stored_metadata, typed_columns
 
 if TYPE_CHECKING:
@@ -128,7 +129,7 @@ class Run(Shown):
             torque_limit=bench["limits"]["torque"],
             torque_is_measured=measured_torque,
             simulated=self.metadata["simulation"] is not None,
-            unreliable=unreliable,
+            unreliable=unreliable + around_the_ball(self.metadata),
             torque_offset=0.0 if measured_torque else self.torque_offset,
             started=datetime.fromisoformat(self.metadata["started"]).timestamp(),
         )

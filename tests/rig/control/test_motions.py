@@ -31,6 +31,7 @@ def test_stroke_hits_its_speed_and_beats_pd(on, identified, judged, plant, toler
     assert result.speed == pytest.approx(achieved, rel=tolerance / 2)
     baseline = rig.run_controller(bench, model, "pd", speed=speed, force=True)
     assert rms < judged(bench, baseline.runs[0])[1] / 5
+    assert baseline.speed == pytest.approx(judged(bench, baseline.runs[0])[0], rel=0.005)
 
 
 def test_repeated_strokes_give_their_spread(on, identified):

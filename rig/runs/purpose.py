@@ -1,0 +1,26 @@
+"""What a recorded putt was meant to do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from controllers.stroke import at_ball
+from controllers.trajectory import Knot, Trajectory
+
+_BEFORE_THE_BALL, _AFTER_THE_BALL = 0.07, 0.25
+"""Seconds in which a ball that lies a little off may be met, and in which a belt rings after it."""
+
+
+def purpose(metadata: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The `speed`, `angle` and `time` that a putt aimed at, and all else that it recorded, or None."""
+    law = metadata["law"]
+    if metadata["name"] != "putt" or "stretch" not in metadata["units"] or len(law.get("knots", ())) < 4:
+        return None
+    stated = {"angle": 0.0, **law.get("stroke", {})}
+    ball = at_ball(Trajectory([Knot(*knot) for knot in law["knots"]]), stated["angle"])
+    return {"speed": ball.velocity, "time": ball.time, **stated}
+
+
+def around_the_ball(metadata: Mapping[str, Any]) -> tuple[tuple[float, float], ...]:
+    """The stretch of a putt in which more than the motor may have acted on the club."""
+    aim = purpose(metadata)
+    return ((aim["time"] - _BEFORE_THE_BALL, aim["time"] + _AFTER_THE_BALL),) if aim else ()
