@@ -3,9 +3,9 @@
 import json
 import re
 from dataclasses import fields
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, create_model
+from pydantic import Field, create_model, model_validator
 
 from rig.config.excitation import Excitation
 from rig.config.tables import Table, checked, suggestion
@@ -56,8 +56,26 @@ class Hold(Table):
 
 
 class Putt(Table):
-    speed: float = Field(gt=0)
+    speed: float | None = Field(None, gt=0)
+    distance: float | None = Field(None, gt=0)
+    learn: bool = Field(False, strict=True)
+    ball_angle: float | None = None
     note: Note = ""
+
+    @model_validator(mode="after")
+    def _has_one_aim(self) -> Self:
+        if (self.speed is None) == (self.distance is None):
+            raise ValueError("Give either 'speed' or 'distance'")
+        return self
+
+
+class Rolled(Table):
+    distance: float = Field(gt=0)
+    run: str | None = None
+
+
+class Learned(Table):
+    reset: Literal["strokes", "rolls", "all"] | None = None
 
 
 class Identify(Session):
@@ -98,6 +116,8 @@ COMMANDS: dict[str, type[Table]] = {
     "session": Session,
     "hold": Hold,
     "putt": Putt,
+    "rolled": Rolled,
+    "learned": Learned,
     "identify": Identify,
     "identify_log": IdentifyLog,
     "report": Report,

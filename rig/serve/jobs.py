@@ -13,6 +13,7 @@ from rig.bench.bench import Bench
 from rig.commissioning import checking
 from rig.config.plan import Plan
 from rig.config.tables import Table
+from rig.control import memory
 from rig.control.preflight import GainsSource, vetted
 from rig.errors import InputError
 from rig.runs.results import Tuned
@@ -93,9 +94,13 @@ class Jobs:
                 return {"model": session.model_path.name}
             case commands.Hold(target=target, duration=duration, note=note):
                 return control.hold(bench, self._model(), target, duration, gains=gains, note=note).summary()
-            case commands.Putt(speed=speed, note=note):
-                stroke = control.putt(bench, self._model(), speed, gains=gains, note=note)
-                return stroke.summary()
+            case commands.Putt():
+                return control.putt(bench, self._model(), gains=gains, **command.model_dump()).summary()
+            case commands.Rolled(distance=distance, run=name):
+                run = None if name is None else load_run(file_in(self.folder, name, ".parquet"))
+                return control.report_roll(bench, distance, run).summary()
+            case commands.Learned(reset=reset):
+                return control.learned(bench, reset) | {"file": memory.NAME}
             case commands.Identify():
                 return self._identify(command, stop)
             case commands.IdentifyLog():

@@ -10,7 +10,7 @@ const DESCRIBED = {
   check: () => "A nudge to each side, a wide swing and short bursts of torque.",
   tune: () => "A sweep of up to ±0.5 rad (29°) for 10 s, with a small multisine.",
   hold: ({ target, duration }) => `Hold ${target} rad (${degrees(target)}) for ${duration} s.`,
-  putt: ({ speed }) => `A putt at ${speed} rad/s.`,
+  putt: ({ speed, distance }) => (distance ? `A putt to ${distance} m.` : `A putt at ${speed} rad/s.`),
 };
 
 function valuesOf(form) {
@@ -18,6 +18,7 @@ function valuesOf(form) {
   for (const { name, type, value, disabled } of form.elements) {
     if (!name || disabled || value === "") continue;
     if (name === "frequencies") values[name] = value.trim().split(/,?\s+/).map(Number);
+    else if (name === "learn") values[name] = true;
     else if (name === "prior") values[name] = pairs(value);
     else values[name] = type === "number" ? Number(value) : value;
   }
@@ -51,6 +52,12 @@ function showShape() {
   }
 }
 
+function showAim() {
+  for (const label of document.querySelectorAll("[data-aim]")) {
+    label.hidden = label.control.disabled = label.dataset.aim !== byId("aim").value;
+  }
+}
+
 export function suggestAmplitude({ gear_ratio, limits }) {
   byId("excite").elements.amplitude.value ||= significant(Math.min(0.8 / gear_ratio, limits.torque / 2), 2);
 }
@@ -69,6 +76,7 @@ for (const tab of tabs) {
   form.onsubmit = (event) => {
     event.preventDefault();
     const values = valuesOf(form);
+    if (!DESCRIBED[form.id]) return request(form.id, values);
     const start = async () => {
       if (await request(form.id, values)) byId("live").scrollIntoView({ block: "nearest" });
     };
@@ -79,6 +87,11 @@ for (const tab of tabs) {
 
 byId("excite").elements.kind.onchange = showShape;
 showShape();
+byId("aim").onchange = showAim;
+showAim();
+for (const button of document.querySelectorAll("[data-reset]")) {
+  button.onclick = () => request("learned", { reset: button.dataset.reset || null });
+}
 byId("confirm-no").onclick = dismiss;
 byId("clear").onclick = () => request("clear");
 // On the press itself: a finger that slides off the button makes no click.

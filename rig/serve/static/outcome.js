@@ -5,6 +5,7 @@ import { send } from "./link.js";
 const PLACES = { identify: "runs-outcome", identify_log: "log-outcome", deploy: "models-outcome", report: "models-outcome" };
 const TONES = { pass: "good", warn: "warn", fail: "bad" };
 const milli = (value) => significant(value * 1e3);
+const planned = ({ speed, correction }) => `${correction < 0 ? "" : "+"}${(100 * correction).toFixed(2)} % at ${speed} rad/s`;
 
 const COMPLETED = {
   excite: (_, runs) => `Recorded ${runs[0]}.`,
@@ -19,10 +20,22 @@ const COMPLETED = {
   deploy: ({ model }) => `Holds and putts now use ${model}.`,
   clear: () => "The fault is cleared.",
   hold: ({ target, error }) => `Held ${target} rad, ending ${milli(Math.abs(error))} mrad from it.`,
-  putt: ({ speed, target_speed }) =>
+  putt: ({ speed, target_speed, hit, ball_speed, expected_distance, simulated_rolls }) =>
     speed === null
       ? "The stroke is done, with too few samples at the ball to measure its speed."
-      : `Passed the ball at ${speed.toFixed(3)} rad/s (asked: ${target_speed}).`,
+      : [
+          `${hit ? "Hit the ball" : "Met no ball"} at ${speed.toFixed(3)} rad/s (asked: ${significant(target_speed, 4)}).`,
+          ball_speed && `It left at ${ball_speed.toFixed(2)} m/s.`,
+          expected_distance && `It should roll ${expected_distance.toFixed(2)} m.`,
+          ...simulated_rolls.map((roll) => `In the simulator it rolled ${roll.toFixed(3)} m.`),
+        ].filter(Boolean).join(" "),
+  rolled: ({ run, distance, expected_distance, used, rolls }) =>
+    `${run}: ${distance} m, where ${expected_distance.toFixed(2)} m were expected. ${used ? "" : "That is too far off to be used. "}Reports in use: ${rolls}.`,
+  learned: ({ strokes, rolls }) =>
+    [
+      ...strokes.map(({ key, count, corrections }) => `Strokes on ${key}: ${count}. Plan ${corrections.map(planned).join(", ")}.`),
+      ...rolls.map(({ key, reports }) => `Rolls on ${key}: ${reports.map(({ distance }) => distance).join(", ")} m.`),
+    ].join("\n") || "Nothing is learnt.",
 };
 
 export function showCheck(reply) {

@@ -82,6 +82,18 @@ def test_any_name_is_one_topic_level():
     assert topic_root("a/b+c#$ ü%\0") == "golfrig/v1/a%2Fb%2Bc%23%24%20%C3%BC%25%00"
 
 
+async def test_a_camera_reports_a_roll_and_the_next_putt_is_better(bridged, peer, command, identified):
+    async with bridged(model=identified(), ball=True):
+        first = await peer.ask(command("putt", distance=2, learn=True))
+        (roll,), (run,) = first["result"]["simulated_rolls"], first["runs"]
+        assert (await peer.ask(command("rolled", distance=roll, run=f"../{run}")))["status"] == "failed"
+        assert (await peer.ask(command("rolled", distance=roll, run=run)))["result"]["used"]
+        second = await peer.ask(command("putt", distance=2, learn=True))
+        assert abs(second["result"]["simulated_rolls"][0] - 2) < 0.01 < abs(roll - 2)
+        assert (await peer.ask(command("learned")))["result"]["strokes"][0]["count"] == 2
+        assert (await peer.ask(command("putt", distance=2, speed=2)))["status"] == "refused"
+
+
 async def test_a_putt_gives_replies_telemetry_and_an_event(bridged, peer, command, identified, until):
     async with bridged(model=identified()):
         reply = await peer.ask(command("putt", id="p1", speed=2))

@@ -91,7 +91,7 @@ def test_chirp_stop_identify_deploy_putt(page, tolerant_bench, serve_command, re
     press(page, "Putt")
     press(page, "Start putt")
     press(page, "Move the club")
-    expect(page.locator("#move-outcome")).to_contain_text(re.compile(r"Passed the ball at (1\.9|2\.0)"))
+    expect(page.locator("#move-outcome")).to_contain_text(re.compile(r"Met no ball at (1\.9|2\.0)"))
     expect(page.locator("#live-energy .blank")).to_be_hidden()
 
 
@@ -204,3 +204,20 @@ def test_check_tune_and_a_log_of_ones_own(page, serve_command, recorded_session,
     expect(page.locator("#log-outcome")).to_contain_text("Identified model.json")
     expect(page.locator("#model-list")).to_contain_text("prior")
     expect(page.locator("#prediction-hint")).to_contain_text("on own.csv")
+
+
+def test_putt_to_a_distance_report_the_roll_and_forget_it(page, serve_command, recorded_session):
+    page.goto(serve_command("--virtual-time", "--ball", "--model", recorded_session().model_path).url)
+    outcome = page.locator("#move-outcome")
+    press(page, "Putt")
+    page.select_option("#aim", "distance")
+    page.select_option("#putt [name=learn]", "yes")
+    press(page, "Start putt")
+    expect(outcome).to_contain_text("It should roll 2.00 m. In the simulator it rolled 2.")
+    press(page, "Ball")
+    page.fill("#rolled [name=distance]", "2.2")
+    press(page, "Report roll")
+    expect(outcome).to_contain_text("Reports in use: 1.")
+    press(page, "Forget rolls")
+    expect(outcome).to_contain_text("Strokes on sim")
+    expect(outcome).not_to_contain_text("Rolls")
