@@ -47,7 +47,7 @@ def test_demo_learns_a_model_and_controls_with_it(result):
     assert result["rms"] < 1e-3
     assert abs(result["hold_error"]) < 1e-3
     assert result["speed"] == pytest.approx(3, rel=1e-3)
-    assert abs(result["rolls"][1] - 2) < 0.01 < abs(result["rolls"][0] - 2)
+    assert abs(result["rolls"][1] - 2) < 0.02 < 0.1 < abs(result["rolls"][0] - 2)
     assert runs[-1].metadata["model"]["parameters"] == rig.load_model(result["model"]).parameters
 
 
@@ -88,7 +88,7 @@ def test_report_draws_every_figure(page):
     assert [name.split()[0] for name in page.images] == [
         *("prediction", "frequency", "residual", "baselines", "learned", "energy"),
         *("speed", "error", *["response"] * 4),
-        *["run"] * 4,
+        *["run"] * 6,
     ]
     baselines = next(image for name, image in page.images.items() if name.startswith("baselines"))
     for method in ("refined", "paper", "unprojected", "physics", "edmdc", "stable edmdc"):

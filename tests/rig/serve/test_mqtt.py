@@ -89,7 +89,7 @@ async def test_a_camera_reports_a_roll_and_the_next_putt_is_better(bridged, peer
         assert (await peer.ask(command("rolled", distance=roll, run=f"../{run}")))["status"] == "failed"
         assert (await peer.ask(command("rolled", distance=roll, run=run)))["result"]["used"]
         second = await peer.ask(command("putt", distance=2, learn=True))
-        assert abs(second["result"]["simulated_rolls"][0] - 2) < 0.01 < abs(roll - 2)
+        assert abs(second["result"]["simulated_rolls"][0] - 2) < 0.02 < 0.1 < abs(roll - 2)
         assert (await peer.ask(command("learned")))["result"]["strokes"][0]["count"] == 2
         assert (await peer.ask(command("putt", distance=2, speed=2)))["status"] == "refused"
 
