@@ -22,7 +22,7 @@ _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "skip": "dim"}
 
 
 def init(
-    path: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("bench.toml"),
+    path: Annotated[Path, typer.Argument(metavar="FILE")] = Path("bench.toml"),
     drive: Annotated[
         str, typer.Option(metavar="PROTOCOL", help="odrive-can, odrive-serial, cia402, mit-can, or your own.")
     ] = "odrive-can",

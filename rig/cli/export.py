@@ -15,7 +15,7 @@ from rig.errors import InputError
 
 def export(
     sources: Annotated[
-        list[Path], typer.Argument(metavar="RUN|MODEL...", help="Runs, folders of runs, or models.")
+        list[Path], typer.Argument(metavar="RUN|MODEL", help="Runs, folders of runs, or models.")
     ],
     out: Annotated[
         Path,

@@ -35,12 +35,14 @@ _REPORTED = ("method", "trusted", "parameters", "units", "intervals", "J", "D", 
 def identify(
     runs: RunsArgument,
     out: Annotated[Path, typer.Option(metavar="MODEL.json", help="The model file.")] = Path("model.json"),
-    method: Annotated[str, typer.Option(metavar="refined|paper")] = "refined",
+    method: Annotated[
+        str, typer.Option(metavar="refined|paper", help="paper fits constant matrices.")
+    ] = "refined",
     energy: Annotated[
         str,
         typer.Option(
-            metavar="auto|pendulum|rotor|mass|MODULE:OBJECT",
-            help="auto: a pendulum, or a rotor without gravity.",
+            metavar="NAME|MODULE:OBJECT",
+            help="pendulum, rotor or mass. auto is a pendulum, or a rotor without gravity.",
         ),
     ] = "auto",
     prior: Annotated[

@@ -17,7 +17,7 @@ Reading = dict[str, Any]
 """Keywords for `rig.records.load_records`."""
 
 RunsArgument = Annotated[
-    list[Path], typer.Argument(metavar="RUN...", help="Runs, folders of runs, or foreign files.")
+    list[Path], typer.Argument(metavar="RUN", help="Runs, folders of runs, or foreign files.")
 ]
 
 _ANY = {

@@ -19,9 +19,11 @@ if TYPE_CHECKING:
 @with_options()
 def excite(
     options: BenchOptions,
-    kind: Annotated[str, typer.Argument(metavar="chirp|sine|step|multisine|swing|wideband")],
+    kind: Annotated[
+        str, typer.Argument(metavar="KIND", help="chirp, sine, step, multisine, swing or wideband.")
+    ],
     amplitude: Annotated[float, typer.Option(metavar="NM", help="Peak motor torque.")],
-    duration: Annotated[float, typer.Option(metavar="S")] = 10.0,
+    duration: Annotated[float, typer.Option(metavar="S", help="Length of the run.")] = 10.0,
     frequency: Annotated[
         float | None, typer.Option(metavar="HZ", help="Of a sine or wideband; default 0.4.")
     ] = None,
@@ -102,7 +104,7 @@ def session_lines(result: "Session") -> list[RenderableType]:
 
 
 def runs(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = shell.DEFAULT_OUT,
+    folder: Annotated[Path, typer.Argument(metavar="DIR")] = shell.DEFAULT_OUT,
     as_json: shell.JsonOption = False,
 ) -> None:
     """List runs, sealing any journal that a crash left.

@@ -54,7 +54,7 @@ def demo(
 def report(
     runs: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[RUN]...", help="Runs, folders of runs, or foreign files. Default: runs."),
+        typer.Argument(metavar="RUN", help="Runs, folders of runs, or foreign files. Default: runs."),
     ] = None,
     model: Annotated[
         Path | None,
