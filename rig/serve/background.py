@@ -1,4 +1,4 @@
-"""Long computations, in a process that yields to the loop and can be ended at once."""
+"""Long computations, in a process that can be ended at once."""
 
 import contextlib
 import threading
@@ -17,9 +17,9 @@ from rig.system.worker import start_worker
 Value = TypeVar("Value")
 
 
-def computed(function: Callable[[], Value], stop: threading.Event) -> Value:
-    """Blocks until the function has returned or `stop` is set."""
-    process, connection = start_worker(__name__, cloudpickle.dumps(function))
+def computed(function: Callable[[], Value], stop: threading.Event, *, beside_a_run: bool = False) -> Value:
+    """Blocks until the function has returned or `stop` is set. If a run may start meanwhile, it yields."""
+    process, connection = start_worker(__name__, cloudpickle.dumps(function), beside_a_run)
     try:
         while not connection.poll(0.05):
             if stop.is_set():
@@ -36,9 +36,10 @@ def computed(function: Callable[[], Value], stop: threading.Event) -> Value:
     return value
 
 
-def main(connection: Connection, function: bytes) -> None:
-    with contextlib.suppress(PermissionError):
-        set_niceness(10)
+def main(connection: Connection, function: bytes, beside_a_run: bool) -> None:
+    if beside_a_run:
+        with contextlib.suppress(PermissionError):
+            set_niceness(10)
     try:
         value = cloudpickle.loads(function)()
     except (IdentificationError, InputError) as error:

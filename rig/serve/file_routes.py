@@ -65,7 +65,9 @@ class FileRoutes:
     def _predict(self, path: Path) -> tuple[Columns, dict[str, Any]]:
         model = load_model(path)
         sources, reading = self._jobs.sources_of(model)
-        return computed(partial(analyses.prediction, model, sources[0], reading), self._closing)
+        return computed(
+            partial(analyses.prediction, model, sources[0], reading), self._closing, beside_a_run=True
+        )
 
     async def download(self, request: web.Request) -> web.StreamResponse:
         path = await asyncio.to_thread(stored_files.own_file, self._folder, request.match_info["file"])
