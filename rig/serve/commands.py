@@ -78,7 +78,9 @@ class Learned(Table):
     reset: Literal["strokes", "rolls", "all"] | None = None
 
 
-class Identify(Session):
+class Identify(Table):
+    method: Method = "refined"
+    prior: dict[str, float] = Field(default_factory=dict)
     runs: tuple[str, ...] = Field(min_length=1)
     validation: tuple[str, ...] = ()
 

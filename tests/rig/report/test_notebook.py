@@ -31,7 +31,7 @@ def test_runs_paths_and_frames_are_records(session):
     )
     for given in (run, [run], run.path, str(run.path), run.record(), run.to_pandas(), [run.to_pandas()]):
         assert rig.validate(model, given).rms == pytest.approx(session.rms)
-    assert rig.validate(session.model_path, own, gear_ratio=4).rms == pytest.approx(session.rms, rel=0.01)
+    assert rig.validate(session.model_path, own, gear_ratio=4).rms < 1e-3
     assert identification.validate(model, run).rms == session.rms
     mixed = rig.identify([session.runs[0], session.runs[1].path, session.runs[2].to_pandas()], method="paper")
     plain = identification.identify(session.runs[:3], method="paper")

@@ -11,7 +11,7 @@ import hil_sim
 import rig
 from rig.bench.ownership import state_folder
 from rig.serve.command_expiry import SeenIds
-from rig.serve.commands import stop_heading
+from rig.serve.commands import COMMANDS, stop_heading
 
 STOP = b'{"command": "stop"}'
 
@@ -163,7 +163,7 @@ async def test_the_idle_angle_is_shown_and_a_lost_drive_is_a_state(
 
 async def test_identify_deploy_and_hold(server, command, recorded):
     fit = await server.do(command("identify", runs=recorded[:1], validation=recorded[3:4]))
-    assert fit["result"] == {"model": "model.json"}
+    assert fit["result"]["model"] == "model.json" and server.never_moved()
     assert rig.load_model(server.bench.out / "model.json").validation.records == (recorded[3],)
     await server.do(command("deploy", model="model.json"))
     assert server.service.status()["model"] == "model.json"
@@ -238,3 +238,10 @@ def test_whatever_plainly_means_stop_is_a_stop(payload):
 )
 def test_other_payloads_are_no_stop(payload):
     assert stop_heading(payload) is None
+
+
+def test_no_command_can_be_taken_for_another():
+    kinds = COMMANDS.values()
+    assert [
+        (one, other) for one in kinds for other in kinds if one is not other and issubclass(one, other)
+    ] == []
