@@ -4,7 +4,7 @@ import re
 import sys
 from pathlib import Path
 
-from mutmut.__main__ import get_diff_for_mutant
+from mutmut.mutation.diff_apply import get_diff_for_mutant
 
 LISTED = Path(__file__).with_name("equivalent_mutants.txt")
 
