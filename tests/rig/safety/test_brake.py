@@ -89,3 +89,9 @@ def test_club_is_lifted_back_only_if_it_would_come_down_beyond_a_limit(bounds, p
     brake = Brake(0.0, position, Motion(position, 0.0, bounds, 0.2), bounds, 0.0)
     torque = brake.torque(0.001, position, 0.0, 0.0, 0.0)
     assert torque == pytest.approx(8 * brake.inertia / 4 * speed / 31)
+
+
+def test_slow_club_that_is_about_to_pass_a_limit_firms_the_brake_up(bounds):
+    brake = Brake(0.0, 2.49, Motion(2.49, 0.1, bounds, 0.2), bounds, 0.0)
+    brake.torque(0.002, 2.4902, 0.1, 0.0, 0.0)
+    assert brake.inertia == pytest.approx(0.2 * 1.1)

@@ -86,7 +86,7 @@ def test_sustained_torque_stops_the_run_after_the_winding_s_time(bounds):
     )
 
 
-@pytest.mark.parametrize(("timeout", "ticks"), [(0.05, 50), (0.0001, 2)])
+@pytest.mark.parametrize(("timeout", "ticks"), [(0.05, 50), (0.0001, 2), (1.0, 1000)])
 def test_silence_holds_the_torque_and_then_cuts_it(bounds, timeout, ticks):
     for answered in (0, 3):
         guard = ticked(Guard(replace(bounds, link_timeout=timeout), 0.0, 0.0, 0.0), answered)
@@ -108,11 +108,11 @@ def test_sample_that_is_no_newer_is_left_out(bounds):
 
 def test_jump_cuts_at_once(bounds):
     guard = ticked(Guard(bounds, 0.0, 0.2, 0.0), 5, request=0.1, position=lambda time: 0.2)
-    guard.sample(0.007, 0.7)
-    assert guard.permit(0.1, 0.007) == 0
+    guard.sample(0.105, 6.2)
+    assert guard.permit(0.1, 0.105) == 0
     assert guard.outcome() == Ending(
         "encoder_jump",
-        "The position jumped by 0.500 rad in 2.0 ms. Check the encoder, its cable and its zero.",
+        "The position jumped by 6.000 rad in 100.0 ms. Check the encoder, its cable and its zero.",
     )
 
 
@@ -186,3 +186,64 @@ def test_only_a_torque_that_holds_the_club_still_is_let_go_gently(bounds, speed,
     ticked(guard, 400, request=0.05, position=lambda time: speed * time).permit(last, 0.4)
     guard.stop(STOPPED)
     assert guard.permit(0.0, 0.4) == (pytest.approx(last) if kept else 0.0)
+
+
+def test_late_sample_is_paired_with_the_torque_that_acted_before_it(bounds):
+    guard = Guard(bounds, 0.0, 0.0, 0.0)
+    guard.sample(0.01, 0.0, -1.2)
+    assert guard.load == pytest.approx(1.44 * 0.01 / 10.01)
+
+
+@pytest.mark.parametrize(
+    ("first", "limit", "fails_above"), [(0.5, 1.0, 3.3), (5.0, 1.0, 5.5), (0.5, 4.0, 4.4)]
+)
+def test_brake_has_failed_once_the_club_is_well_past_the_limit_and_its_first_speed(
+    bounds, first, limit, fails_above
+):
+    def outcome(last):
+        roomy = replace(bounds, velocity=limit, high=99.0, gravity=False, inertia=99.0)
+        guard, position = Guard(roomy, 0.0, 0.0, first), 0.0
+        guard.stop(STOPPED)
+        guard.permit(0.0, 0.0)
+        for tick in range(1, 200):
+            position += 0.001 * (0.5 if tick < 30 else last)
+            guard.sample(0.001 * tick, position, 0.0)
+            guard.permit(0.0, 0.001 * tick)
+        return guard.outcome().cause
+
+    assert [outcome(share * fails_above) for share in (0.99, 1.01)] == ["stopped", "brake_failed"]
+
+
+@pytest.mark.parametrize(("cause", "over"), [("stopped", False), ("position_limit", True)])
+def test_club_that_was_pushed_a_little_is_still_braked_unless_it_is_at_a_limit(bounds, cause, over):
+    guard = ticked(Guard(bounds, 0.0, 0.0, 0.0), 400, request=0.05, position=lambda time: -time * time)
+    guard.stop(Ending(cause, ""))
+    guard.permit(0.0, 0.4)
+    assert guard.over == over
+
+
+def test_speed_stop_names_the_speed_and_the_limit(bounds):
+    guard = Guard(bounds, 0.0, 0.0, -10.5)
+    guard.permit(0.0, 0.0)
+    assert guard.ending.message.startswith(
+        "At -10.50 rad/s the club had to brake to stay near limits.velocity (10 "
+    )
+
+
+def test_weak_motor_needs_far_more_room(bounds):
+    assert verdict(replace(bounds, torque=0.02), 0.0, 1.5) == "position_limit"
+
+
+def test_coarse_encoder_keeps_the_club_further_from_a_limit(bounds):
+    far, near = (Guard(bounds, 0.0, start, 0.0) for start in (2.45, 2.46))
+    for guard in (far, near):
+        guard.sample(10.0, guard.encoder.position + 0.01)
+        guard.permit(0.0, 10.0)
+    assert (far.ending, near.ending.cause) == (None, "position_limit")
+
+
+def test_gaps_are_not_the_law_s_fault_unless_its_time_is_given(bounds):
+    guard = Guard(bounds, 0.0, 0.0, 0.0)
+    for tick in range(1, 40):
+        guard.permit(0.0, 0.02 * tick)
+    assert guard.ending is None

@@ -1,0 +1,32 @@
+import pytest
+
+from rig.safety.motion import Encoder, Motion
+from rig.safety.plausibility import DeadStop, Overdraft
+
+
+def stops_dead(bounds, speed, change=0.0):
+    """After a torque that has just changed by this share."""
+    encoder, motion, test = Encoder(0.0, 0.0, speed), Motion(0.0, speed, bounds), DeadStop()
+    motion.torque.value, motion.torque.middle = -2.0, -2.0 * (1 + change)
+    encoder.last_moved = encoder.time = 1.0
+    found = [test.found(encoder, motion)]
+    for time in (1.019, 1.021):
+        encoder.time = time
+        found.append(test.found(encoder, motion))
+    assert found[:2] == [False, False]
+    return found[2]
+
+
+@pytest.mark.parametrize(("change", "slowest"), [(0.09, 0.25), (0.11, 1.0), (-0.11, 1.0)])
+def test_dead_stop_takes_more_speed_when_the_torque_has_just_changed(bounds, change, slowest):
+    assert stops_dead(bounds, -1.01 * slowest, change) and not stops_dead(bounds, 0.99 * slowest, change)
+
+
+@pytest.mark.parametrize(("returned", "overdrawn"), [(5.28, False), (5.38, True)])
+def test_energy_that_the_club_s_state_cannot_hold_is_soon_forgotten(bounds, returned, overdrawn):
+    motion = Motion(0.0, 0.0, bounds)
+    overdraft = Overdraft(motion, bounds)
+    motion.work += 10.0
+    assert not overdraft.found(0.2)
+    motion.work -= returned
+    assert overdraft.found(0.0) == overdrawn
