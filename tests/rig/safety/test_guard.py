@@ -232,6 +232,8 @@ def test_speed_stop_names_the_speed_and_the_limit(bounds):
 
 def test_weak_motor_needs_far_more_room(bounds):
     assert verdict(replace(bounds, torque=0.02), 0.0, 1.5) == "position_limit"
+    assert verdict(replace(bounds, velocity=0.5), 2.48, 0.3) == "position_limit"
+    assert verdict(replace(bounds, inertia=4.0, velocity=2.5), 0.0, 1.9, inertia=None) == "position_limit"
 
 
 def test_coarse_encoder_keeps_the_club_further_from_a_limit(bounds):

@@ -90,6 +90,7 @@ def test_speed_that_a_fall_a_push_or_the_start_explains_shows_nothing(bounds):
     assert pushed(Motion(0.0, 0.0, bounds), 0.0, 1.0).shown == math.inf
     assert pushed(Motion(0.0, 3.0, bounds), 0.1, 1.0, 0.0, 1.0, start=(0.0, 2.9)).shown == math.inf
     level = replace(bounds, gravity=False)
+    assert pushed(Motion(-2.0, 0.0, level), 0.1, 1.0, start=(-2.0, 0.0)).shown == pytest.approx(0.1, rel=0.02)
     assert pushed(Motion(-2.0, 3.0, level), 0.1, 1.0, start=(-2.0, 3.0)).shown == pytest.approx(0.1, rel=0.03)
 
 
@@ -118,3 +119,21 @@ def test_follower_feeds_the_motion_and_leaves_bad_samples_out(bounds):
     assert (follower.motion.work, follower.motion.speed.value) == pytest.approx(
         (alone.work, alone.speed.value)
     )
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "risen"),
+    [
+        (0.0, 0.5, 1 - math.cos(0.5)),
+        (0.2, 0.6, 1 - math.cos(0.4)),
+        (-0.2, 0.6, math.cos(0.2) - math.cos(0.6)),
+    ],
+)
+def test_work_that_raised_the_club_bounds_its_weight(bounds, first, last, risen):
+    def stiffness(work):
+        motion = Motion(first, 0.0, bounds)
+        motion.work = work
+        motion.update(last, 1e3, 0.0, 1.0)
+        return motion.stiffness
+
+    assert [stiffness(work) for work in (1.0, 0.1, 0.0, 99.0)] == pytest.approx([2 / risen, 10, 90, 90])

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from rig.safety.motion import Encoder, Motion
@@ -30,3 +32,12 @@ def test_energy_that_the_club_s_state_cannot_hold_is_soon_forgotten(bounds, retu
     assert not overdraft.found(0.2)
     motion.work -= returned
     assert overdraft.found(0.0) == overdrawn
+
+
+@pytest.mark.parametrize("gravity", [True, False])
+def test_only_a_raised_club_starts_with_energy_to_give(bounds, gravity):
+    bounds = replace(bounds, gravity=gravity)
+    motion = Motion(1.0, 0.0, bounds)
+    overdraft = Overdraft(motion, bounds)
+    motion.work -= 0.4
+    assert overdraft.found(0.0) != gravity
