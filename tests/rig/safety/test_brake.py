@@ -95,3 +95,9 @@ def test_slow_club_that_is_about_to_pass_a_limit_firms_the_brake_up(bounds):
     brake = Brake(0.0, 2.49, Motion(2.49, 0.1, bounds, 0.2), bounds, 0.0)
     brake.torque(0.002, 2.4902, 0.1, 0.0, 0.0)
     assert brake.inertia == pytest.approx(0.2 * 1.1)
+
+
+def test_club_that_stands_outside_a_limit_leaves_the_brake_gentle(bounds):
+    brake = Brake(0.0, 2.6, Motion(2.6, 0.0, bounds), bounds, 0.0)
+    brake.torque(0.002, 2.6, 0.0, 0.0, 0.0)
+    assert brake.inertia == pytest.approx(0.001)

@@ -41,3 +41,10 @@ def test_only_a_raised_club_starts_with_energy_to_give(bounds, gravity):
     overdraft = Overdraft(motion, bounds)
     motion.work -= 0.4
     assert overdraft.found(0.0) != gravity
+
+
+def test_club_that_rests_after_a_push_is_not_taken_for_a_reversed_one(bounds):
+    motion = Motion(0.0, 0.0, bounds)
+    overdraft = Overdraft(motion, bounds)
+    motion.work -= 0.1
+    assert not any(overdraft.found(0.01) for _ in range(300))
