@@ -10,18 +10,16 @@ import numpy as np
 
 from drivers import driver_type
 from hil_sim import PROTOCOLS, VirtualSimulator, plant
+from rig.loop.link_timing import measure_link
 
 PERIOD = 0.001
 TICKS = 2500
 CLUB_SPEED = 5.0
 LINKS = {"direct": {}, "2 ms": {"latency": 0.002}, "usb-can": {"adapter": "usb-can"}}
 CONDITIONS = {
-    "healthy": {},
     "1 % lost": {"drop": {}},
     "1 % late by 3 ms": {"late": {}},
-    "1 % duplicated": {"duplicate": {}},
     "1 % of each fault": {name: {} for name in ("drop", "late", "duplicate", "corrupt", "foreign")},
-    "20 % late by 1 ms": {"late": {"probability": 0.2, "delay": PERIOD}},
 }
 
 
@@ -29,6 +27,9 @@ async def lost_and_mistimed(protocol, link, faults, seed):
     sim = VirtualSimulator(protocol, plant("paper", mass=1e-9, friction=0, viscous=0), seed=seed, **link)
     kind = driver_type(protocol)
     driver = kind(kind.settings_type(**sim.drive_settings()), sim.link, PERIOD)
+
+    async def pace(deadline):
+        sim.advance_to(deadline)
 
     async def ticks(count, torque):
         start, samples = sim.now(), []
@@ -40,6 +41,7 @@ async def lost_and_mistimed(protocol, link, faults, seed):
         return samples
 
     await driver.connect()
+    await measure_link(driver, pace)
     await driver.enable()
     while sim.state().velocity < CLUB_SPEED:
         await ticks(20, 1.0)

@@ -176,24 +176,29 @@ class Pairing:
 
     def _release(self, after_pause: bool = False) -> None:
         """The count has come out. With a stranger among the replies, that proves nothing."""
-        held, trips = self._held, self.trips
+        held = self._held
         pairs = [(self.under_way.popleft(), reply.arrived, reply.payload) for reply in held]
         if not any(reply.doubtful for reply in held):
             # Requests that were held up together get the same answer, which is true of the last of them.
             self.paired += [pair for pair, after in zip(pairs, held[1:], strict=False) if not after.copy]
             self.paired.append(pairs[-1])
-            if self._streaming:
-                stall = min(pairs[0][1] - pairs[0][0] - trips.typical, _LONGEST_STALL)
-                self._longest_stall = max(self._longest_stall, stall)
-            slower = all(arrived - asked > trips.ambiguous for asked, arrived, _ in pairs)
-            if slower and held[-1].arrived - held[0].arrived > self._leeway:
-                if self._slower_at == trips.count:
-                    trips.start_afresh()  # Twice running: the link has turned slower for good.
-                self._slower_at = trips.count + 1
-            if not any(reply.copy for reply in held):
-                trips.add(pairs[-1][1] - pairs[-1][0], after_pause or not self._streaming)
+            self._learn_from([arrived - asked for asked, arrived, _ in pairs], after_pause)
         held.clear()
         self._asks_while_held = self._ambiguous = 0
+
+    def _learn_from(self, found: list[float], after_pause: bool) -> None:
+        """Of the held replies' round trips, those that tell of the link rather than of one stall."""
+        held, trips = self._held, self.trips
+        if self._streaming:
+            self._longest_stall = max(self._longest_stall, min(found[0] - trips.typical, _LONGEST_STALL))
+        if min(found) > trips.ambiguous and held[-1].arrived - held[0].arrived > self._leeway:
+            if self._slower_at == trips.count:
+                trips.start_afresh()  # Twice running: the link has turned slower for good.
+            self._slower_at = trips.count + 1
+        if not any(reply.copy for reply in held):
+            if found[0] < trips.early:
+                trips.add(found[0], proven=True)
+            trips.add(found[-1], after_pause or not self._streaming)
 
     def _reckon(self, now: float) -> None:
         held, lost = self._held, len(self.under_way) - len(self._held)

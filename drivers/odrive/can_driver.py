@@ -32,6 +32,7 @@ _MARK = codec.GET_ERROR
 _OTHER_QUERY: dict[Firmware, int] = {"0.5": codec.GET_ENCODER_ERROR, "0.6": codec.GET_VERSION}
 _QUERY_BITS = 55 + 135
 _CYCLE_WINDOW = 0.11
+_RARE_GAPS = 0.05
 _LONGEST_CYCLE = 0.005
 _UNANSWERED_VERSION_QUERIES = 8
 _TRIES = 5
@@ -73,7 +74,7 @@ class ODriveCan(CanDriver):
         self._query_trip = 0.0
         self._marking = False
         self._marked_at: float | None = None
-        self._cyclic_at = -math.inf
+        self._cyclic_at = self._gap_at = -math.inf
         self._heard: dict[int, bytes] = {}
         self._watchdog: Literal["on", "off", "unknown"] = "unknown"
         self._parting_errors: tuple[str, ...] = ()
@@ -348,11 +349,12 @@ class ODriveCan(CanDriver):
         elif isinstance(self._stream, Cycle):
             self._stream.reply(data, arrived)
         elif marked_at is not None:
-            # After a gap, the answer may have been lost and this be the cyclic estimate that is due.
-            spread = self._replies.trips.slowest - self._replies.trips.fastest
-            gap = arrived - marked_at > 0.4 * self.period + spread
-            due = arrived - self._cyclic_at > (self._cycle or math.inf) - self.period
-            self._replies.reply(data, arrived, doubtful=gap and due)
+            doubtful = False
+            if arrived - marked_at > 0.4 * self.period:
+                # The answer may be lost, and this the cyclic estimate that is due. Unless gaps are common.
+                due = arrived - self._cyclic_at > (self._cycle or math.inf) - self.period
+                doubtful, self._gap_at = due and arrived - self._gap_at > _RARE_GAPS, arrived
+            self._replies.reply(data, arrived, doubtful)
         elif self._marking:
             self._cyclic_at = arrived
         else:
