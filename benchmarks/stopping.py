@@ -1,8 +1,9 @@
 """Seconds from a signal until the simulated motor is off, and seconds of the run that are lost.
 
-python benchmarks/stopping.py [PROTOCOL ...]
+python benchmarks/stopping.py [--latency SECONDS] [PROTOCOL ...]
 """
 
+import argparse
 import os
 import signal
 import subprocess
@@ -28,8 +29,8 @@ CASES = [
 ]
 
 
-def strike(protocol: str, victims: tuple[str, ...], number: int, folder: Path) -> str:
-    with hil_sim.SimulatorProcess(protocol) as simulator:
+def strike(protocol: str, latency: float, victims: tuple[str, ...], number: int, folder: Path) -> str:
+    with hil_sim.SimulatorProcess(protocol, latency=latency) as simulator:
         (folder / "bench.toml").write_text(tomli_w.dumps(simulated_bench(simulator)))
         command = "excite sine --amplitude 0.25 --duration 60 --bench bench.toml --out . --yes"
         with subprocess.Popen(
@@ -53,8 +54,12 @@ def strike(protocol: str, victims: tuple[str, ...], number: int, folder: Path) -
 
 
 if __name__ == "__main__":
-    for protocol in sys.argv[1:] or hil_sim.PROTOCOLS:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("protocols", nargs="*")
+    parser.add_argument("--latency", type=float, default=0.0)
+    arguments = parser.parse_args()
+    for protocol in arguments.protocols or hil_sim.PROTOCOLS:
         for victims, number in CASES:
             with tempfile.TemporaryDirectory() as name:
-                outcome = strike(protocol, victims, number, Path(name))
+                outcome = strike(protocol, arguments.latency, victims, number, Path(name))
             print(f"{protocol:<15}{number.name:<9}{' and '.join(victims):<21}{outcome}", flush=True)
