@@ -17,6 +17,7 @@ from identification.fitting.selection import (
     folds,
     held_out_errors,
     select,
+    with_term,
 )
 from identification.fitting.shooting import Estimate, Shooting
 from identification.model.custom import Term
@@ -31,9 +32,10 @@ MOST_WINDOWS = 36
 # A belt that leaves more than this share of the error must have a stiffness that is known to the second.
 PLAIN, MOST_DOUBT = 0.5, 0.1
 SUSPECT = ("backdrive", "gear_loss", "cogging", "root", "drag")
-# Not questioned again with two masses. An offset tells in a long run more than in their short windows.
-SETTLED = ("belt", "torque_offset", "zero_offset")
-WEAR = ("backlash", "motor_friction", "belt_loss", "presliding", "eccentricity", "drift")
+# Not questioned again with two masses. An offset tells in a long run more than in their short windows,
+# and without the delay, the belt's parameters would have to stand in for it.
+SETTLED = ("belt", "torque_offset", "zero_offset", "delay")
+WEAR = ("backlash", "motor_friction", "belt_loss", "presliding", "eccentricity", "drift", "load", "stribeck")
 # Backlash in typical twists, each with a factor on the stiffness: play lowers the frequency of the ringing.
 PLAYS = (
     (0.1, 1.0),
@@ -86,7 +88,12 @@ def with_belt(
     ratio, worthwhile = verdict(first.held_out, bare)
     if worthwhile:
         others = [term for term in candidates if term not in (*SETTLED, "compliance")]
-        best, trials = select(problem, first.estimate, others, ripple, lambda done: None)
+        start = first.estimate
+        if "cogging" in candidates:
+            # Rattling makes the forecast of its worth too rough, so it gets a real trial.
+            start = with_term(problem, start, "cogging", guesses_of("cogging", ripple.scales(problem, start)))
+            start = problem.unstuck(contender(problem, start).estimate)
+        best, trials = select(problem, start, others, ripple, lambda done: None)
         last = contender(problem, best)
         ratio, worthwhile = verdict(last.held_out, rigid.structure)
         worthwhile &= bool(required) or ratio < PLAIN or _stiffness_doubt(problem, last) < MOST_DOUBT
@@ -122,11 +129,12 @@ def _first_fit(
         return problem.begun(fuller, {name: (seed | known)[name] for name in fuller.names}, rounds=1)
 
     terms = ["belt", *required, *(term for term in ("delay",) if term in candidates)]
+    values = values | {"delay": scales.lag}
     sound = contender(problem, begun(terms, values))
     terms += [term for term in WEAR if term in candidates]
     if "backlash" not in terms:
         return sound
-    seed = sound.estimate.values | guesses_of("belt", scales)[0]
+    seed = values | guesses_of("belt", scales)[0]
     seed["belt_loss_share"] = min(2 * values.get("gear_loss_share", 0.005), 0.5)
     if "motor_friction" in terms:
         seed |= {"motor_coulomb": 0.2 * values["coulomb"], "coulomb": 0.8 * values["coulomb"]}

@@ -103,7 +103,9 @@ def _with_belt_in_mind(equation: Equation, options: Options) -> tuple[Equation, 
             )
         return equation, None
     calm = [without_ringing(motion, belt.resonance) for motion in equation.motions]
-    belt = replace(scales_of(calm, inertia), resonance=belt.resonance, motor_share=belt.motor_share)
+    belt = replace(
+        scales_of(calm, inertia), resonance=belt.resonance, motor_share=belt.motor_share, lag=belt.lag
+    )
     if not ("belt" in options.required or matters(calm, belt)):
         return equation, None
     return Equation(calm), belt

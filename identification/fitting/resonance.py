@@ -47,7 +47,9 @@ def with_resonance(motions: Sequence[Motion], scales: Scales) -> Scales | None:
     changes = 1 - np.exp(-1j * np.outer(lags, rates))
     misfits = (2 * cross * changes.conj() + power * np.abs(changes) ** 2).real.sum(axis=1)
     best, found = misfits.min() - EVIDENCE**2, None
-    for damping, (change, misfit) in product((0.04, 0.15), zip(changes, misfits, strict=True)):
+    for damping, (lag, change, misfit) in product(
+        (0.04, 0.15), zip(lags.tolist(), changes, misfits, strict=True)
+    ):
         mode = -(ratio**2) / (1 - ratio**2 + 2j * damping * ratio) * (1 - change)
         agreement = ((cross + power * change) * mode.conj()).real
         size = power.real * np.abs(mode) ** 2 + 1e-200
@@ -58,7 +60,10 @@ def with_resonance(motions: Sequence[Motion], scales: Scales) -> Scales | None:
         left = misfit - agreement.sum(1) ** 2 / size.sum(1) * (np.min(sides, axis=0) > EVIDENCE)
         if left[index := left.argmin()] < best:
             share = float(np.clip(1 / (1 + agreement[index].sum() / size[index].sum()), *SHARES))
-            best, found = left[index], replace(scales, resonance=float(resonances[index]), motor_share=share)
+            best, found = (
+                left[index],
+                replace(scales, resonance=float(resonances[index]), motor_share=share, lag=lag),
+            )
     return found
 
 

@@ -171,6 +171,8 @@ def select(
             break
         added.append(min(rivals, key=ratios.__getitem__))
         simpler, current = current, rivals[added[-1]]
+        if "backlash" in current.estimate.structure.terms:
+            current = contender(problem, problem.unstuck(current.estimate))
 
     for term in reversed(added):
         if "belt" in current.estimate.structure.terms and not simpler:

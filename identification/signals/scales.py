@@ -19,6 +19,8 @@ class Scales:
     """rad/s of a belt that the motion may show; or 0."""
     motor_share: float = 0.0
     """The part of the inertia on the encoder's side of that belt."""
+    lag: float = 0.0
+    """Seconds by which its ringing is late on the torque."""
 
     @property
     def motor_inertia(self) -> float:
