@@ -1,22 +1,84 @@
 """From a measured response and a bandwidth to gains with stated margins."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from controllers.belt import WIDTH
 from controllers.errors import ControlError
 from controllers.gains import Gains, default_gains
-from controllers.margins import REQUIRED, drifted_responses, feedback_response, frequency_grid, worst_margins
+from controllers.margins import (
+    REQUIRED,
+    drifted_responses,
+    feedback_response,
+    frequency_grid,
+    loop_margins,
+    worst_margins,
+)
 from controllers.response import Response, Spectrum, Transmission, Vector
+
+if TYPE_CHECKING:
+    from identification import Mechanics
 
 _BANDWIDTHS = (15.0, 12.0, 10.0, 8.0, 6.5, 5.0, 4.0, 3.0, 2.0)
 _OBSERVER_PER_BANDWIDTH = (3.0, 4.0, 5.0, 6.4, 8.0)
 _LOWPASS_PER_OBSERVER = (1.5, 2.2, 3.2, 5.0, 8.0)
 _UNSEEN_LOOP_GAIN = 0.01
 """Largest loop gain above the last clear tone of a rig that looks rigid: a resonance may hide there."""
+_UNTUNED = ((5.0, 32.0, 70.0), (5.0, 20.0, 50.0), (4.0, 16.0, 35.0), (3.0, 12.0, 25.0), (2.0, 8.0, 18.0))
+"""Bandwidth, observer and low-pass, from the default down."""
+_ADDED_DAMPING = (0.2, 0.1)
+_DAMPER_CENTRES = (2.0, 1.0, 4.0)
+"""As multiples of the resonance."""
+_STIFFEST_DAMPER = 4000.0
+"""rad/s² per rad of a sudden step, which each count of the encoder is."""
+_LEAST_DAMPING = 0.005
+
+
+def modelled_transmission(mechanics: "Mechanics") -> Transmission:
+    """Of a model with a belt."""
+    hertz = mechanics.resonance or 1.0
+    ratio = math.pi * hertz * mechanics.belt_damping / mechanics.belt_stiffness
+    share = mechanics.motor_inertia / mechanics.inertia
+    return Transmission(mechanics.inertia, mechanics.delay, hertz, max(ratio, _LEAST_DAMPING), share)
+
+
+def gains_for(mechanics: "Mechanics", gains: Gains, period: float, age: float = 0.0) -> Gains:
+    """`gains`, lowered and given a damper as the model's belt asks. Tuned or raised ones stay."""
+    rates = (gains.bandwidth, gains.observer, gains.lowpass)
+    if not mechanics.resonance or gains != Gains(*rates) or np.greater(rates, _UNTUNED[0]).any():
+        return gains
+    return _untuned(modelled_transmission(mechanics), rates, period, round(age, 4))
+
+
+@lru_cache(maxsize=16)
+def _untuned(belt: Transmission, rates: tuple[float, float, float], period: float, age: float) -> Gains:
+    """The first with the required margins, or else the one that comes nearest."""
+    tried = []
+    for rung in _UNTUNED:
+        bandwidth, observer, lowpass = map(min, rates, rung)
+        plain = [_on(belt, bandwidth, observer, lowpass, notch=notch) for notch in (False, True)]
+        for gains in (*_damped(plain, belt), *plain):
+            margins = loop_margins(gains, belt.inertia, belt, period, age)
+            if margins.meet(REQUIRED):
+                return gains
+            tried.append((margins.sensitivity if margins.stable else math.inf, gains))
+    return min(tried, key=lambda entry: entry[0])[1]
+
+
+def _damped(plain: list[Gains], belt: Transmission) -> Iterator[Gains]:
+    """Those gains with each damper that is not too noisy, the strongest first."""
+    rate = math.tau * (belt.resonance or 0.0)
+    for added, centre, gains in product(_ADDED_DAMPING if rate else (), _DAMPER_CENTRES, plain):
+        damper = 2.0 * added * rate * belt.motor_share / (1.0 - belt.motor_share)
+        damper *= math.hypot(1.0, (centre - 1.0 / centre) / WIDTH)
+        if WIDTH * centre * rate * damper <= _STIFFEST_DAMPER:
+            yield replace(gains, damper=damper, damper_centre=centre * rate)
 
 
 def designed_gains(
@@ -34,16 +96,20 @@ def designed_gains(
     """
     delay = transmission.delay
     response, transmission = response.delayed(age), replace(transmission, delay=delay + age)
-    ranked = list(
-        _acceptable(response, transmission, inertia, period, (bandwidth,) if bandwidth else _BANDWIDTHS)
-    )
-    if ranked:
-        return replace(min(ranked, key=lambda entry: entry[0])[1], delay=delay)
+
+    def best(candidates: Iterable[Gains]) -> Gains | None:
+        ranked = _acceptable(response, transmission, inertia, period, candidates)
+        return min(ranked, key=lambda entry: entry[0], default=(0.0, None))[1]
+
+    if plain := best(_proportions(transmission, (bandwidth,) if bandwidth else _BANDWIDTHS)):
+        return replace(best([plain, *_damped([plain], transmission)]) or plain, delay=delay)
     if bandwidth is None:
         raise ControlError(f"no gains reach {REQUIRED} on this rig: tension the belt or shorten the delay")
     lower = [bandwidth * 0.85**step for step in range(1, 60)]
     ladder = tuple(float(f"{rung:.2g}") for rung in lower if 1.0 <= rung <= 100.0)
-    highest = next(_acceptable(response, transmission, inertia, period, ladder), None)
+    highest = next(
+        _acceptable(response, transmission, inertia, period, _proportions(transmission, ladder)), None
+    )
     remedy = f"{highest[1].bandwidth:g} rad/s does" if highest else "leave the bandwidth out"
     raise ControlError(f"a bandwidth of {bandwidth:g} rad/s does not reach {REQUIRED} on this rig: {remedy}")
 
@@ -68,12 +134,20 @@ def _on(
     )
 
 
+def _proportions(transmission: Transmission, bandwidths: Iterable[float]) -> Iterator[Gains]:
+    notches = (False,) if transmission.resonance is None else (False, True)
+    for bandwidth, faster, wider, notch in product(
+        bandwidths, _OBSERVER_PER_BANDWIDTH, _LOWPASS_PER_OBSERVER, notches
+    ):
+        yield _on(transmission, bandwidth, bandwidth * faster, bandwidth * faster * wider, notch=notch)
+
+
 def _acceptable(
     response: Response,
     transmission: Transmission,
     inertia: float,
     period: float,
-    bandwidths: tuple[float, ...],
+    candidates: Iterable[Gains],
 ) -> Iterator[tuple[float, Gains]]:
     """Gains that have the margins, each with the club's unsteadiness under them."""
     hertz = frequency_grid(transmission, period)
@@ -85,11 +159,7 @@ def _acceptable(
     ceiling = np.maximum(
         _UNSEEN_LOOP_GAIN, 0.0 if proven is None else 1.05 * inertia * np.abs(proven * plants[0, unseen])
     )
-    notches = (False,) if transmission.resonance is None else (False, True)
-    for bandwidth, faster, wider, notch in product(
-        bandwidths, _OBSERVER_PER_BANDWIDTH, _LOWPASS_PER_OBSERVER, notches
-    ):
-        gains = _on(transmission, bandwidth, bandwidth * faster, bandwidth * faster * wider, notch=notch)
+    for gains in candidates:
         per_inertia = feedback_response(gains, period, np.concatenate([hertz, tones]))
         if per_inertia is None:
             continue

@@ -1,5 +1,6 @@
 """The linear part of tracking: the code that runs in the loop is the code whose margins are computed."""
 
+from controllers.belt import BeltDamper
 from controllers.gains import Gains
 from controllers.observer import Observer
 from controllers.rolloff import Rolloff
@@ -12,7 +13,16 @@ class Feedback:
     so a torque limit cannot wind it up.
     """
 
-    __slots__ = ("_damper", "_integral", "_spring", "energy", "observer", "rolloff")
+    __slots__ = (
+        "_damper",
+        "_integral",
+        "_spring",
+        "against_ringing",
+        "belt_damper",
+        "energy",
+        "observer",
+        "rolloff",
+    )
 
     def __init__(self, gains: Gains, observer: Observer, rolloff: Rolloff, *, integral: bool = True) -> None:
         self._spring = gains.bandwidth**2
@@ -20,12 +30,22 @@ class Feedback:
         self._integral = float(integral)
         self.observer = observer
         self.rolloff = rolloff
-        self.energy = 0.0
+        self.belt_damper = None
+        if gains.damper and gains.damper_centre:
+            self.belt_damper = BeltDamper(gains.damper, gains.damper_centre, observer.position)
+        self.against_ringing = self.energy = 0.0
         """The shaped energy at the last command."""
 
+    def update(self, elapsed: float, error: float, effort: float, age: float = 0.0) -> None:
+        """Take in an error, and the acceleration that was commanded since the last."""
+        self.observer.update(elapsed, error, effort, age)
+        if self.belt_damper is not None:
+            self.against_ringing = self.belt_damper.step(elapsed, error)
+
     def command(self) -> float:
-        """The acceleration to ask for. Call it once after each update of the observer."""
+        """The acceleration to ask for. Call it once after each `update`."""
         error = self.observer
         pull, velocity = self._spring * error.position, error.velocity
         self.energy = 0.5 * (velocity * velocity + pull * error.position)
-        return self.rolloff.step(-pull - self._damper * velocity - self._integral * error.disturbance)
+        rigid = self.rolloff.step(-pull - self._damper * velocity - self._integral * error.disturbance)
+        return rigid + self.against_ringing

@@ -30,15 +30,21 @@ class Gains:
     """rad by which the belt stretches per N·m on the club. None takes the model's."""
     motor_share: float = 0.0
     """The fraction of the inertia that is on the motor's side of the belt."""
+    damper: float | None = None
+    """1/s: a further damper, per unit of inertia, on the motor's speed around `damper_centre`."""
+    damper_centre: float | None = None
+    """rad/s. Above the belt's resonance, the damper leads there, which makes up for delay."""
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            if value is None and name in ("notch", "delay", "compliance"):
+            if value is None and name in ("notch", "delay", "compliance", "damper", "damper_centre"):
                 continue
             may_be_zero = name in ("delay", "compliance", "motor_share")
             if not (0 <= value < 1 if may_be_zero else 0 < value < math.inf):
                 allowed = "at least 0 and less than 1" if may_be_zero else "a positive number of rad/s"
                 raise ControlError(f"{name} must be {allowed}, not {value:g}")
+        if (self.damper is None) != (self.damper_centre is None):
+            raise ControlError("give both damper and damper_centre, or neither")
 
 
 def default_gains(bandwidth: float = SAFE_BANDWIDTH) -> Gains:

@@ -62,7 +62,7 @@ def feedback_response(gains: Gains, period: float, hertz: Vector) -> Spectrum | 
 
     The matrices come from stepping the loop's own code, so no second description can drift from it.
     """
-    size = 4 + len(Rolloff(gains, period).state)
+    size = 4 + 2 * bool(gains.damper) + len(Rolloff(gains, period).state)
     step = np.array([_step(gains, period, unit.tolist()) for unit in np.eye(size + 1)]).T
     poles, modes = np.linalg.eig(step[:, :size])
     if np.abs(poles).max() > 1.0 + 1e-7:
@@ -121,9 +121,17 @@ def _at_crossings(loops: Spectrum, level: Vector) -> Spectrum:
 
 def _step(gains: Gains, period: float, state_and_error: list[float]) -> list[float]:
     observer, rolloff = Observer(gains.observer, gains.delay or 0.0, period), Rolloff(gains, period)
-    command, observer.position, observer.velocity, observer.disturbance, *rolloff.state, error = (
-        state_and_error
-    )
-    observer.update(period, error, command)
-    command = Feedback(gains, observer, rolloff).command()
-    return [command, observer.position, observer.velocity, observer.disturbance, *rolloff.state]
+    feedback = Feedback(gains, observer, rolloff)
+    command, observer.position, observer.velocity, observer.disturbance, *filters, error = state_and_error
+    rolloff.state, damper = filters[: len(rolloff.state)], filters[len(rolloff.state) :]
+    if feedback.belt_damper:
+        feedback.belt_damper.state = damper
+    feedback.update(period, error, command)
+    return [
+        feedback.command(),
+        observer.position,
+        observer.velocity,
+        observer.disturbance,
+        *rolloff.state,
+        *damper,
+    ]

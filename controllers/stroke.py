@@ -94,7 +94,7 @@ class Stroke(Law):
         mechanics, planned = self._mechanics, self._trajectory(time)
         feedforward = mechanics.load_torque(*planned) / mechanics.gain
         if not self._lags:
-            self._offset = measurement.torque - feedforward
+            self._offset = measurement.torque - self._tracking.damping_torque - feedforward
         self._lags.append((time, measurement.position - planned[0]))
         self.reference, self.energy = measurement.position - self._tracking.stretch, 0.0
         self._tracking.reference_velocity = planned[1]

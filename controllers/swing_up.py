@@ -1,9 +1,10 @@
 """Swing-up by energy shaping, balance, and the way down, all under one torque limit."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from controllers.design import gains_for
 from controllers.errors import ControlError
 from controllers.gains import SAFE_BANDWIDTH, Gains, default_gains
 from controllers.law import Envelope, Law, LawAbortError, Measurement
@@ -85,6 +86,7 @@ class SwingUp(Law):
     def start(self, measurement: Measurement, period: float) -> None:
         self.phase, self.done = PUMPING, False
         self._period = period
+        self.gains = gains_for(self.mechanics, self.gains, period, measurement.age)
         self._time = math.nan
         self._direction, self._stalled = 1.0, 0.0
 
@@ -125,7 +127,10 @@ class SwingUp(Law):
         now = measurement.time + measurement.age
         elapsed, self._time = now - self._time, now
         if math.isnan(elapsed):
-            gains = replace(default_gains(), notch=self.gains.notch)
+            safe, own = default_gains(), self.gains
+            gains = Gains(
+                safe.bandwidth, min(safe.observer, own.observer), min(safe.lowpass, own.lowpass), own.notch
+            )
             delay = mechanics.delay if self.gains.delay is None else self.gains.delay
             self._observer = Observer(
                 gains.observer, delay, self._period, measurement.position, measurement.velocity

@@ -3,6 +3,8 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from controllers.belt import MotorPath
+from controllers.design import gains_for
 from controllers.feedback import Feedback
 from controllers.gains import Gains
 from controllers.law import Law, Measurement
@@ -19,14 +21,18 @@ class Tracking(Law):
     """IDA-PBC in error coordinates: cancel the potential, feed the reference forward, add spring and damper.
 
     It starts from the state and the torque that it finds. `energy` is ½·I·e'² + ½·Kp·e².
+    With a belt in the model, the motor follows the path that takes the club along the reference.
     """
 
-    signals = ("reference_velocity", "disturbance", "stretch")
+    signals = ("reference_velocity", "disturbance", "stretch", "club_position", "club_velocity")
     reference_velocity = 0.0
     disturbance = 0.0
     """N·m on the club that the model does not explain."""
     stretch = 0.0
     """rad by which the encoder is taken to be ahead of the club."""
+    club_position = club_velocity = 0.0
+    """Estimates of the club's own motion, at the time of the measurement."""
+    _plans_the_motor = True
 
     def __init__(
         self, mechanics: "Mechanics", gains: Gains, trajectory: Trajectory, *, integral: bool = True
@@ -37,9 +43,12 @@ class Tracking(Law):
         self._integral = integral
         self._delay = mechanics.delay if gains.delay is None else gains.delay
         self._compliance = mechanics.compliance if gains.compliance is None else gains.compliance
+        self._motor = MotorPath(mechanics) if mechanics.resonance and self._plans_the_motor else None
+        self._eccentric = bool(mechanics.eccentricity_sine or mechanics.eccentricity_cosine)
 
     def start(self, measurement: Measurement, period: float) -> None:
         self._period = period
+        self.gains = gains_for(self.mechanics, self.gains, period, measurement.age)
         # A torque is held for a tick, so it should be right for the middle of that tick.
         self._lead = self._delay + 0.5 * period
         self._engaged = False
@@ -48,16 +57,21 @@ class Tracking(Law):
         self._engaged = True
         self._began, self._time, self._load = measurement.time, measurement.age, 0.0
         self._path = self.trajectory.starting_from(measurement.position, measurement.velocity)
-        position, velocity, _ = self._path(0.0)
+        position, velocity, acceleration = self._path(0.0)
+        stretch = self.mechanics.encoder_error(measurement.position)
+        if self._motor:
+            self._motor.begin(position, velocity, acceleration)
+            stretch += self._motor.twist
         observer = Observer(
             self.gains.observer,
             self._delay,
             self._period,
-            measurement.position - position,
+            measurement.position - stretch - position,
             measurement.velocity - velocity,
         )
         position, velocity, acceleration = self._path(self._lead + measurement.age)
-        self._fed = self._feedforward(position + observer.position, velocity, acceleration)
+        motion = position + observer.position, velocity, acceleration
+        self._fed = self._motor.torque(0.0, motion, motion) if self._motor else self._feedforward(*motion)
         # The filter starts from whatever makes the first torque equal to the one in force.
         bump = (self.mechanics.gain * measurement.torque - self._fed) / self.mechanics.inertia
         rolloff = Rolloff(self.gains, self._period, bump)
@@ -79,10 +93,23 @@ class Tracking(Law):
         position, velocity, acceleration = path.__call__(time + lead)
         self.reference_velocity = speed = velocity - lead * acceleration
         self.reference = reference = position - 0.5 * lead * (velocity + speed)
-        feedforward = self._feedforward(position + observer.position, velocity, acceleration)
-        error = measurement.position - reference
-        if self._compliance != 0.0:
-            error -= self._stretched(feedforward, acceleration, elapsed)
+        position += observer.position
+        stretch = mechanics.encoder_error(measurement.position) if self._eccentric else 0.0
+        if (motor := self._motor) is not None:
+            later, later_velocity, later_acceleration = path.__call__(time + lead + motor.ahead)
+            feedforward = motor.torque(
+                elapsed,
+                (position, velocity, acceleration),
+                (later + observer.position, later_velocity, later_acceleration),
+            )
+            stretch += motor.twist_before(lead) - mechanics.compliance * self._slow_load(elapsed)
+        else:
+            feedforward = self._feedforward(position, velocity, acceleration)
+            if self._compliance != 0.0:
+                in_belt = feedforward - self.gains.motor_share * inertia * acceleration
+                stretch += self._compliance * (in_belt - self._slow_load(elapsed))
+        self.stretch = stretch
+        error = measurement.position - stretch - reference
 
         if elapsed > 0.0:
             # Through missed ticks the torque stood still while the feedforward should have moved on.
@@ -93,20 +120,29 @@ class Tracking(Law):
                 self._settling.watch(measurement.position, elapsed)
                 if time >= path.duration:
                     error = self._settling.seen_error(error, elapsed)
-            observer.update(elapsed, error, effort, age)
+            feedback.update(elapsed, error, effort, age)
         self._fed = feedforward
         command = feedback.command()
         self.disturbance = inertia * observer.disturbance
         self.energy = inertia * feedback.energy
+        self.club_position = reference + observer.position - (self._delay + age) * observer.velocity
+        self.club_velocity = speed + observer.velocity
         return (feedforward + inertia * command) / mechanics.gain
 
-    def _stretched(self, feedforward: float, acceleration: float, elapsed: float) -> float:
+    @property
+    def damping_torque(self) -> float:
+        """The part of the last motor torque that answered the belt's ringing, and the encoder's counts."""
+        return (
+            self._feedback.against_ringing * self.mechanics.inertia / self.mechanics.gain
+            if self._engaged
+            else 0.0
+        )
+
+    def _slow_load(self, elapsed: float) -> float:
         # Taken slowly, the disturbance adds no fast loop through the belt.
         share = self.gains.bandwidth * elapsed
         self._load += (share if share < 1.0 else 1.0) * (self.disturbance - self._load)
-        in_belt = feedforward - self.gains.motor_share * self.mechanics.inertia * acceleration - self._load
-        self.stretch = self._compliance * in_belt
-        return self.stretch
+        return self._load
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -123,6 +159,8 @@ class Tracking(Law):
 
 class PD(Tracking):
     """The baseline: the spring, damper and filters of `Tracking`, with no feedforward or integral action."""
+
+    _plans_the_motor = False
 
     def __init__(self, mechanics: "Mechanics", gains: Gains, trajectory: Trajectory) -> None:
         super().__init__(mechanics, gains, trajectory, integral=False)

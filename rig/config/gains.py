@@ -18,7 +18,7 @@ from rig.errors import InputError
 from rig.system.files import new_file
 
 FORMAT = "golfrig-gains"
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -112,9 +112,9 @@ def load_tuning(path: str | os.PathLike[str]) -> Tuning:
         raise InputError(f"{path} is not a gains file: {error}. `golfrig tune` writes one.") from error
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{path} is not a gains file. `golfrig tune` writes one.")
-    if content.get("version") != VERSION:
+    if content.get("version") not in range(1, VERSION + 1):
         raise InputError(
-            f"{path} has version {content.get('version')!r}; this golfrig reads {VERSION}. Upgrade golfrig."
+            f"{path} has version {content.get('version')!r}; the newest known is {VERSION}. Upgrade golfrig."
         )
     derived = ("format", "version", "margins", "bode")
     try:

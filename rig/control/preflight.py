@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import hil_sim
 from controllers import SAFE_BANDWIDTH, ControlError, Gains, Law, Monitored, default_gains
-from controllers.design import designed_gains, unchecked_gains
+from controllers.design import designed_gains, gains_for, modelled_transmission, unchecked_gains
 from controllers.margins import REQUIRED, loop_margins
 from controllers.response import Transmission
 from rig.bench.bench import Bench
@@ -169,6 +169,16 @@ def vetted(bench: Bench, model: "Model", gains: GainsSource, bandwidth: float | 
             f"Gains above the default bandwidth of {SAFE_BANDWIDTH:g} rad/s can make a belt ring. Measure "
             f"the rig with `golfrig tune`, and pass its file as --gains. {_FORCE}"
         )
+    if mechanics.resonance:
+        period, age = bench.envelope.period, bench.link_age()
+        chosen = gains_for(mechanics, chosen, period, age)
+        margins = loop_margins(chosen, mechanics.inertia, modelled_transmission(mechanics), period, age)
+        if not (force or margins.stable):
+            raise InputError(
+                f"No gains keep the model's belt, at {mechanics.resonance:.3g} Hz, from ringing with "
+                f"{1e3 * (mechanics.delay + age):.2g} ms of delay. "
+                f"Tension the belt, or use a quicker link. {_FORCE}"
+            )
     return Setup(bench, model, mechanics, chosen, None, force)
 
 

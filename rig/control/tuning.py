@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from controllers import SAFE_BANDWIDTH, ControlError, Tracking, default_gains
-from controllers.design import designed_gains
+from controllers.design import designed_gains, modelled_transmission
 from controllers.probe import Probing, plan_sweep
 from controllers.response import fitted_transmission, measured_response
 from rig.bench.bench import Bench
@@ -58,7 +58,11 @@ def tune(
         # A torque goes out after its row's sample is taken. That is the link's doing, and not the rig's.
         response = response.delayed(-run.torque_offset)
         inertia, age = mechanics.inertia, bench.link_age()
-        transmission = fitted_transmission(response, inertia, envelope.period)
+        if mechanics.backlash:
+            # Play makes the belt look softer to small tones than under load. They still limit the gains.
+            transmission = modelled_transmission(mechanics)
+        else:
+            transmission = fitted_transmission(response, inertia, envelope.period)
         path = unused_path(bench.out / "gains.json") if save is None else Path(save)
 
         def saved(bandwidth: float | None) -> Tuning:

@@ -52,8 +52,9 @@ def test_gains_file_round_trips_with_bode_curves_that_agree(tuned):
     assert -270 < bode["loop"]["degrees"][0] < -180
 
 
-def test_version_1_still_loads_with_its_margins():
-    tuning, stored = rig.load_tuning(VERSION_1), json.loads(VERSION_1.read_text())
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_1.with_name("gains_v2.json")])
+def test_each_version_still_loads_with_its_margins(path):
+    tuning, stored = rig.load_tuning(path), json.loads(path.read_text())
     assert tuning.transmission.resonance == pytest.approx(45.5, abs=0.1)
     assert vars(tuning.margins) == pytest.approx(stored["margins"], rel=0.01)
 
@@ -61,7 +62,7 @@ def test_version_1_still_loads_with_its_margins():
 @pytest.mark.parametrize(
     ("damage", "reason"),
     [
-        (lambda content: content.update(version=2), "Upgrade"),
+        (lambda content: content.update(version=99), "Upgrade"),
         (lambda content: content.pop("format"), "not a gains file"),
         (lambda content: content.pop("gains"), "gains: Field required"),
         (lambda content: content["gains"].update(bandwidth=-1), "bandwidth must be"),
