@@ -22,7 +22,7 @@ async def ask(client, root, command, **arguments):
     async with asyncio.timeout(120):
         async for received in client.messages:
             reply = json.loads(received.payload)
-            if reply["id"] == identifier and reply["status"] != "accepted":
+            if reply.get("id") == identifier and reply["status"] != "accepted":
                 return reply
     raise ConnectionError("The broker has gone.")
 

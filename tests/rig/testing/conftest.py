@@ -1,24 +1,17 @@
-import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-DOCS = Path(__file__).resolve().parents[3] / "docs"
+EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 
 
-@pytest.fixture(scope="session")
-def write_example():
-    """Saves each block of a page whose first line is a comment with a file's name."""
-
-    def write(page, folder):
-        blocks = re.findall(r"```\w+\n(# (\w+\.\w+)\n.*?)```", (DOCS / page).read_text(), re.DOTALL)
-        assert blocks
-        for text, name in blocks:
-            (folder / name).write_text(text)
-
-    return write
+@pytest.fixture
+def drive_package(tmp_path):
+    """The example of a driver's package, copied to `tmp_path`."""
+    shutil.copytree(EXAMPLES / "own_drive", tmp_path, dirs_exist_ok=True)
 
 
 @pytest.fixture

@@ -47,9 +47,8 @@ def test_documented_pytest_example_passes_in_a_separate_project(environment, tmp
 
 
 def test_documented_driver_package_installs_and_passes_the_conformance_suite(
-    environment, write_example, tmp_path
+    environment, drive_package, tmp_path
 ):
-    write_example("drives/your-own.md", tmp_path)
     run(environment / "pip", "install", "--no-deps", ".", cwd=tmp_path)
     assert re.search(r"= \d\d passed in", run(environment / "pytest", cwd=tmp_path))
 

@@ -10,9 +10,8 @@ from rig.testing.conformance import DriverConformance
 
 
 @pytest.fixture
-def acme(write_example, tmp_path, monkeypatch):
+def acme(drive_package, tmp_path, monkeypatch):
     """The documented package, with the entry points that installing it would leave, and some bad ones."""
-    write_example("drives/your-own.md", tmp_path)
     groups = tomllib.loads((tmp_path / "pyproject.toml").read_text())["project"]["entry-points"]
     groups["golfrig.devices"] |= {"cia402": "acme_device:AcmeDevice", "gone": "acme_gone:X", "odd": "math:pi"}
     info = tmp_path / "golfrig_acme-1.0.dist-info"

@@ -1,0 +1,5 @@
+from rig.testing.conformance import DriverConformance
+
+
+class TestAcme(DriverConformance):
+    protocol = "acme"
