@@ -114,11 +114,11 @@ def belt(folder):
 
 
 def endurance(folder):
-    """200 strokes that learn, from cold, at the three speeds in turn."""
+    """200 strokes that learn, from cold, ten at each speed in turn."""
     with opened("worn", 0) as bench:
         model, _ = identified(bench, folder and folder / "worn-0.json")
     with opened("worn", 0) as bench:
-        true = [errors(bench, model, SPEEDS[number % 3], 1, learn=True)[0, 0] for number in range(200)]
+        true = np.ravel([errors(bench, model, SPEEDS[turn % 3], 10, learn=True)[0] for turn in range(20)])
     for first in range(0, 200, 20):
         print(f"Strokes {first + 1} to {first + 20}: worst {np.abs(true[first : first + 20]).max():.3f} %")
 

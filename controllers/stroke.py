@@ -92,13 +92,16 @@ class Stroke(Law):
 
     def _coast(self, time: float, measurement: Measurement) -> float:
         mechanics, planned = self._mechanics, self._trajectory(time)
-        feedforward = mechanics.load_torque(*planned) / mechanics.gain
-        if not self._lags:
-            self._offset = measurement.torque - self._tracking.damping_torque - feedforward
+        feedforward = mechanics.load_torque(*planned)
         self._lags.append((time, measurement.position - planned[0]))
-        self.reference, self.energy = measurement.position - self._tracking.stretch, 0.0
-        self._tracking.reference_velocity = planned[1]
-        return feedforward + self._offset
+        tracking = self._tracking
+        self.reference = tracking.club_position = measurement.position - tracking.stretch
+        self.energy, tracking.reference_velocity, tracking.club_velocity = (
+            0.0,
+            planned[1],
+            measurement.velocity,
+        )
+        return (feedforward - tracking.disturbance) / mechanics.gain
 
     def _take_over(self, time: float, measurement: Measurement) -> Measurement:
         """Shorten the follow-through to the speed that is left. Returns the state without the ringing."""
@@ -108,7 +111,8 @@ class Stroke(Law):
         share = min(max(1.0 + gained / velocity, 0.0), 1.0) if velocity > 0.0 else 0.0
         *swing, home = (knot for knot in self._trajectory.knots if knot.time > time)
         rest = [Knot(time, position, velocity, acceleration), *swing]
-        knots = [*(_scaled(knot, position, position + lead, share) for knot in rest), home]
+        club = position + lead - self._tracking.stretch
+        knots = [*(_scaled(knot, position, club, share) for knot in rest), home]
         path = _UnderWay([knot._replace(time=knot.time - time) for knot in knots])
         # In place, because the loop reads the signals from this object.
         self._tracking.trajectory = path

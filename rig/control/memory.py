@@ -57,7 +57,7 @@ class Memory(Table):
     format: Literal["golfrig-putting"] = "golfrig-putting"
     version: int = VERSION
     strokes: dict[str, Annotated[list[Lesson], Field(max_length=MOST_KEPT)]] = Field(default_factory=dict)
-    """By bench, model, gains and the ball's angle."""
+    """By bench, model, bandwidth and the ball's angle."""
     rolls: dict[str, Annotated[list[Roll], Field(max_length=MOST_KEPT)]] = Field(default_factory=dict)
     """By bench, club, ball and green."""
 

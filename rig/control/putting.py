@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from controllers import ControlError, Stroke, Trajectory, plan_stroke
@@ -187,6 +187,6 @@ class _Putter:
 
 def _learning_key(setup: Setup, angle: float) -> str:
     config, model = setup.bench.config, setup.model
-    facts = [model.method, model.parameters, asdict(setup.gains), config.drive.protocol, config.loop.rate]
+    facts = [model.method, model.parameters, setup.gains.bandwidth, config.drive.protocol, config.loop.rate]
     digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
     return f"{config.name}, model and gains {digest[:8]}, ball at {round(angle, 2) + 0.0:g} rad"

@@ -30,7 +30,9 @@ def stroke_plots(runs: Sequence[Run]) -> Blocks:
         "The encoder is on the motor, so a belt rings in it. After the ball the stroke is planned anew.",
     )
     if len(strokes) > 1:
-        yield Plot("error by stroke", partial(_by_stroke, strokes), "Of the speed just before the ball.")
+        yield Plot(
+            "error by stroke", partial(_by_stroke, strokes), "Just before the ball, with 95 % intervals."
+        )
 
 
 def _through_the_ball(run: Run, stroke: Struck) -> Figure:
@@ -56,6 +58,8 @@ def _by_stroke(strokes: Sequence[tuple[Run, Struck]]) -> Figure:
     errors = 100 * (np.array([stroke.speed for _, stroke in strokes]) / wanted - 1)
     learning = np.array([bool(aim.get("learning")) for aim in aims])
     panel.axhline(0, color=INK, linewidth=0.6)
+    doubts = 200 * np.array([stroke.passage.doubt for _, stroke in strokes]) / wanted
+    panel.vlines(numbers, errors - doubts, errors + doubts, color=GREY, linewidth=0.8)
     for rows, colour, label in ((~learning, GREY, "without learning"), (learning, BLUE, "with learning")):
         if rows.any():
             panel.plot(numbers[rows], errors[rows], "o", color=colour, markersize=4, label=label)
