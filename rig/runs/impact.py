@@ -26,8 +26,8 @@ _FEWEST = 4
 _NEAR = 0.06
 _SEARCH = 0.06
 """Seconds around the stated place within which a ball is looked for."""
-_LEAST_LOSS = 0.025
-"""Share of the speed. A golf ball takes that from a club ten times as heavy as the robot's."""
+_CLEAR = 8.0
+"""Times the noise, by which a bend must stand out."""
 _PUSH_TIME = 0.08
 _WANDERS = (0.03, 0.2, 1.5)
 """Of the unexplained acceleration, in rad/s² per √s."""
@@ -75,9 +75,18 @@ class _Balance:
 
 
 def passage(
-    time: Array, position: Array, torque_time: Array, torque: Array, mechanics: "Mechanics", angle: float
+    time: Array,
+    position: Array,
+    torque_time: Array,
+    torque: Array,
+    mechanics: "Mechanics",
+    angle: float,
+    least_loss: float,
 ) -> Passage | None:
-    """Of the first forward swing through `angle`. None if it has too few samples there."""
+    """Of the first forward swing through `angle`. None if it has too few samples there.
+
+    A ball takes at least the share `least_loss` of the club's speed.
+    """
     swing = _forward_swing(time, position, angle)
     if swing is None:
         return None
@@ -91,10 +100,12 @@ def passage(
         return None
     pace = float(np.ptp(np.interp([there - _NEAR, there - _NEAR / 2], time, position))) / (_NEAR / 2)
     bend, loss, abrupt = _bend(balance, there)
-    hit = abrupt and loss > _LEAST_LOSS * pace
+    hit = abrupt and loss > least_loss * pace
     # Free play and ringing blur the bend, so a ball that could lie at its stated place is taken to.
     if hit and abs(bend - there) > 0.003 + (mechanics.backlash + 0.001) / loss:
         there = bend
+    if np.sum(time < there) < 2 * _FEWEST:
+        return None
     fit = _Fit(balance, there, mechanics)
     speed, doubt = fit.speed()
     impulse = mechanics.inertia * fit.loss(loss) if hit else None
@@ -175,7 +186,7 @@ def _balance(time: Array, position: Array, acted: Array, torque: Array, mechanic
 
 
 def _bend(balance: _Balance, there: float) -> tuple[float, float, bool]:
-    """When the unexplained angle bends most, the speed lost, and whether a blow fits better than a push."""
+    """When the unexplained angle bends most, the speed lost, and whether that is a blow and no push or noise."""
     near = np.abs(balance.time - there) < _SEARCH + 0.1
     time, left = balance.time[near] - there, balance.left[near]
     smooth = np.linalg.qr(np.vander(time, 3))[0]
@@ -186,7 +197,8 @@ def _bend(balance: _Balance, there: float) -> tuple[float, float, bool]:
     shapes -= smooth @ (smooth.T @ shapes)
     size, lost = np.sum(shapes**2, axis=0) + 1e-12, -left @ shapes
     best = int(np.argmax(lost / np.sqrt(size)))
-    return there + float(moments[best % len(moments)]), float(lost[best] / size[best]), best < len(moments)
+    abrupt = best < len(moments) and lost[best] > _CLEAR * math.sqrt(size[best]) * _roughness(time, left)
+    return there + float(moments[best % len(moments)]), float(lost[best] / size[best]), bool(abrupt)
 
 
 def _upset(balance: _Balance, there: float) -> float:

@@ -13,11 +13,15 @@ _BEFORE_THE_BALL, _AFTER_THE_BALL = 0.07, 0.25
 def purpose(metadata: Mapping[str, Any]) -> dict[str, Any] | None:
     """The `speed`, `angle` and `time` that a putt aimed at, and all else that it recorded, or None."""
     law = metadata["law"]
-    if metadata["name"] != "putt" or "stretch" not in metadata["units"] or len(law.get("knots", ())) < 4:
+    if metadata["name"] != "putt" or "stretch" not in metadata["units"] or not _swings(law):
         return None
     stated = {"angle": 0.0, **law.get("stroke", {})}
     ball = at_ball(Trajectory([Knot(*knot) for knot in law["knots"]]), stated["angle"])
     return {"speed": ball.velocity, "time": ball.time, **stated}
+
+
+def _swings(law: Mapping[str, Any]) -> bool:
+    return any(speed > 0 for _, _, speed, *_ in law.get("knots", ()))
 
 
 def around_the_ball(metadata: Mapping[str, Any]) -> tuple[tuple[float, float], ...]:

@@ -13,6 +13,11 @@ from rig.runs.run import Run
 if TYPE_CHECKING:
     from identification import Mechanics
 
+_SHORT_REACH = 0.45
+"""Metres that are assumed, to tell a hit, if the bench file gives no reach."""
+_DULLEST = 0.7
+"""Of the speed that a ball would take if it did not bounce at all. A smaller loss is no hit."""
+
 
 @dataclass(frozen=True)
 class Struck:
@@ -38,7 +43,7 @@ def putting_of(run: Run) -> PuttingConfig:
 def struck(run: Run, mechanics: "Mechanics | None" = None) -> Struck | None:
     """None unless it is a completed putt with enough samples at the ball. By default, on its own model."""
     aim = purpose(run.metadata)
-    if aim is None or run.status != "completed":
+    if aim is None or run.status != "completed" or not (mechanics or run.metadata["model"]):
         return None
     found = passage_in(run, mechanics or recorded_mechanics(run), aim["angle"])
     if found is None:
@@ -51,7 +56,10 @@ def struck(run: Run, mechanics: "Mechanics | None" = None) -> Struck | None:
 
 def passage_in(run: Run, mechanics: "Mechanics", angle: float) -> Passage | None:
     sent = np.maximum.accumulate(run.columns.get("torque_time", run["time"]))
-    return passage(run["time"], run["position"], sent, run["torque"], mechanics, angle)
+    putting = putting_of(run)
+    ball = putting.ball_mass * (putting.reach or _SHORT_REACH) ** 2
+    least_loss = _DULLEST * ball / (mechanics.inertia + ball)
+    return passage(run["time"], run["position"], sent, run["torque"], mechanics, angle, least_loss)
 
 
 def recorded_mechanics(run: Run) -> "Mechanics":

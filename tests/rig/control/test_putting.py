@@ -43,6 +43,13 @@ def test_the_controller_does_not_fight_the_ball(on, model):
     assert hit.tracking_rms < 0.003
 
 
+def test_a_rattle_that_the_model_does_not_know_is_no_hit(on, identified):
+    bench = on(plant("worn", backlash=0.005))
+    assert rig.putt(bench, identified("paper"), 1.0, force=True).hits == (False,)
+    bench.simulator.tee(Ball())
+    assert rig.putt(bench, identified("paper"), 1.0, force=True).hits == (True,)
+
+
 def test_a_push_at_the_ball_s_place_is_no_hit(on, model):
     bench = on("belt")
     there = struck(rig.putt(bench, model, 2.0, force=True).runs[0]).passage.time
@@ -62,6 +69,7 @@ def test_a_ball_is_met_at_its_angle_and_found_beside_it(on, model, stated, real)
     assert any("lay at 0.06 rad" in text for text in result.warnings) == (stated != real)
 
 
+@pytest.mark.system
 def test_identification_from_putts_leaves_the_impact_out(on, model):
     bench = on("belt", ball=True)
     runs = [rig.putt(bench, model, speed, force=True).runs[0] for speed in (2.0, 5.0)]
@@ -176,6 +184,16 @@ def test_an_unreadable_file_is_kept_and_stops_a_stroke_that_needs_it(on, model, 
         rig.putt(bench, model, 2.0, learn=True)
     assert (bench.runs, (tmp_path / "putting.json").read_text()) == ([], content)
     assert rig.learned(tmp_path, reset="all")["rolls"] == []
+
+
+@pytest.mark.system
+def test_on_a_worn_rig_the_belt_is_loaded_at_the_ball_and_strokes_improve(on, identified):
+    bench = on("worn", ball=True, device={"adapter": "usb-can"})
+    for speed in (1.0, 4.0):
+        result = rig.putt(bench, identified("worn"), speed, learn=True, repeat=5)
+        true = [shot.club_speed for shot in bench.simulator.shots()[-5:]]
+        assert result.speeds == pytest.approx(true, rel=0.002)
+        assert true[-1] == pytest.approx(speed, rel=0.002)
 
 
 def test_command_line_putts_reports_and_resets(golfrig, recorded_session):
