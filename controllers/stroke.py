@@ -96,11 +96,8 @@ class Stroke(Law):
         self._lags.append((time, measurement.position - planned[0]))
         tracking = self._tracking
         self.reference = tracking.club_position = measurement.position - tracking.stretch
-        self.energy, tracking.reference_velocity, tracking.club_velocity = (
-            0.0,
-            planned[1],
-            measurement.velocity,
-        )
+        tracking.reference_velocity, tracking.club_velocity = planned[1], measurement.velocity
+        self.energy = 0.0
         return (feedforward - tracking.disturbance) / mechanics.gain
 
     def _take_over(self, time: float, measurement: Measurement) -> Measurement:

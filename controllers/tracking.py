@@ -129,15 +129,6 @@ class Tracking(Law):
         self.club_velocity = speed + observer.velocity
         return (feedforward + inertia * command) / mechanics.gain
 
-    @property
-    def damping_torque(self) -> float:
-        """The part of the last motor torque that answered the belt's ringing, and the encoder's counts."""
-        return (
-            self._feedback.against_ringing * self.mechanics.inertia / self.mechanics.gain
-            if self._engaged
-            else 0.0
-        )
-
     def _slow_load(self, elapsed: float) -> float:
         # Taken slowly, the disturbance adds no fast loop through the belt.
         share = self.gains.bandwidth * elapsed

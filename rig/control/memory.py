@@ -1,6 +1,5 @@
 """The file beside the runs that keeps what strokes and reported rolls have taught."""
 
-import fcntl
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -84,9 +83,7 @@ def recall(folder: Path) -> Memory:
 @contextmanager
 def changing(folder: Path) -> Iterator[Memory]:
     """The memory, which is stored afterwards. Other programs wait meanwhile."""
-    lock = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with _locked(folder):
         memory = recall(folder)
         yield memory
         for table in (memory.strokes, memory.rolls):
@@ -94,5 +91,18 @@ def changing(folder: Path) -> Iterator[Memory]:
                 del table[key]
         with new_file(folder / NAME, overwrite=True) as file:
             file.write(memory.model_dump_json(indent=1).encode())
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    if os.name != "posix":
+        yield
+        return
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
     finally:
-        os.close(lock)
+        os.close(descriptor)

@@ -186,7 +186,7 @@ def _balance(time: Array, position: Array, acted: Array, torque: Array, mechanic
 
 
 def _bend(balance: _Balance, there: float) -> tuple[float, float, bool]:
-    """When the unexplained angle bends most, the speed lost, and whether that is a blow and no push or noise."""
+    """When the unexplained angle bends most, the speed lost, and whether a blow explains that best."""
     near = np.abs(balance.time - there) < _SEARCH + 0.1
     time, left = balance.time[near] - there, balance.left[near]
     smooth = np.linalg.qr(np.vander(time, 3))[0]
