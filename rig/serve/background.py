@@ -18,7 +18,7 @@ Value = TypeVar("Value")
 
 
 def computed(function: Callable[[], Value], stop: threading.Event, *, beside_a_run: bool = False) -> Value:
-    """Blocks until the function has returned or `stop` is set. If a run may start meanwhile, it yields."""
+    """Blocks until the function has returned or `stop` is set. Beside a run, it yields to the loop."""
     process, connection = start_worker(__name__, cloudpickle.dumps(function), beside_a_run)
     try:
         while not connection.poll(0.05):

@@ -16,6 +16,7 @@ from identification import load_model
 from rig.errors import InputError
 from rig.export import export_model, export_run
 from rig.runs.run import Columns
+from rig.safety.state import State
 from rig.serve import analyses, curves, stored_files
 from rig.serve.background import computed
 from rig.serve.feed import encoded
@@ -65,8 +66,9 @@ class FileRoutes:
     def _predict(self, path: Path) -> tuple[Columns, dict[str, Any]]:
         model = load_model(path)
         sources, reading = self._jobs.sources_of(model)
+        moving = self._jobs.bench.state not in (State.IDLE, State.FAULT)
         return computed(
-            partial(analyses.prediction, model, sources[0], reading), self._closing, beside_a_run=True
+            partial(analyses.prediction, model, sources[0], reading), self._closing, beside_a_run=moving
         )
 
     async def download(self, request: web.Request) -> web.StreamResponse:

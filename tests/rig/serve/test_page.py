@@ -78,7 +78,7 @@ def test_chirp_stop_identify_deploy_putt(page, tolerant_bench, serve_command, re
     expect(page.locator("#move-outcome")).to_have_text("Stopped on request.")
     assert rig.load_run(tmp_path / "0007-chirp.parquet").cause == "stopped"
 
-    expect(page.locator("#run-list .note")).to_have_text(NOTE)
+    expect(page.locator("#run-list .note").first).to_have_text(NOTE)
     expect(page.locator("#run-list img, #run-list b")).to_have_count(0)
 
     for name in recorded[:3]:
