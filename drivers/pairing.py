@@ -136,9 +136,9 @@ class Pairing:
             trip = arrived - under_way[0]
             if doubtful and trip < min(trips.least, trips.typical + self._leeway) - _UNASKED_LEAD:
                 return
-            if copy and trip < trips.typical - self._leeway:
-                return
             if trip < trips.early:
+                if copy:
+                    return
                 if after_copy and close_behind and self.paired:
                     self.paired[-1] = (self.paired[-1][0], arrived, payload)  # The copy took its place.
                     return
