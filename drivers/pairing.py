@@ -126,7 +126,7 @@ class Pairing:
         """A `doubtful` one may have been sent unasked, and counts only if it comes when a reply should."""
         under_way, held, trips = self.under_way, self._held, self.trips
         repeat, after_copy = payload == self._payload, self._copy
-        self._copy = copy = repeat and self._changes.bit_count() > 2
+        self._copy = copy = repeat and (self._changes.bit_count() > 2 or (after_copy and bool(held)))
         self._changes = (self._changes << 1 | (not repeat)) & 0b1111
         close_behind = arrived - self._heard_at < self._leeway
         self._payload, self._heard_at = payload, arrived

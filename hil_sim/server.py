@@ -87,7 +87,7 @@ class Server:
         Only the replies are late.
         """
         now, heard = monotonic(), self._heard
-        stalled = self._nap == _NAP and self._looked + _STALL < now < self._alert_until
+        stalled = self._nap == _NAP and self._looked < min(now - _STALL, self._alert_until)
         spacing = (heard[-1] - heard[0]) / len(heard) if stalled and len(heard) == heard.maxlen else 0.0
         for left, message in zip(range(len(messages), 0, -1), messages, strict=True):
             self._world.schedule.run_to(max(self._looked, now - (left - 0.5) * spacing))
