@@ -247,6 +247,14 @@ TERMS = {
         needs_belt=True,
         on_motor=True,
     ),
+    "motor_viscous": BuiltInTerm(
+        "friction",
+        {"motor_viscous": Parameter("N·m·s/rad", "N·s/m", lambda s: s.torque / s.velocity, 0.0)},
+        lambda s: [(1e-3 * s.torque / s.velocity,)],
+        "motor_viscous*abs(v)",
+        needs_belt=True,
+        on_motor=True,
+    ),
     "belt_loss": BuiltInTerm(
         "friction",
         {"belt_loss_share": Parameter("1", "1", lambda s: 0.1, 0.0, 0.9)},

@@ -2,6 +2,7 @@
 
 import math
 import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +36,7 @@ def plant_from_model(model: "Model", **overrides: Any) -> hil_sim.PlantParameter
         sides = identification.TwoMasses(mechanics)
         settings |= {
             "conservative": sides.load_conservative,
-            "friction": sides.load_friction,
+            "friction": partial(_load_friction, sides),
             "breakaway": sides.load_breakaway,
             "motor_inertia": mechanics.motor_inertia,
             "belt_stiffness": mechanics.belt_stiffness,
@@ -48,6 +49,11 @@ def plant_from_model(model: "Model", **overrides: Any) -> hil_sim.PlantParameter
             "cogging_phase": math.atan2(mechanics.cogging_cosine, mechanics.cogging_sine),
         }
     return hil_sim.PlantParameters.from_functions(**settings | overrides)
+
+
+def _load_friction(sides: "identification.TwoMasses", q: float, v: float) -> float:
+    """A plant has viscous friction on the club's side alone."""
+    return sides.load_friction(q, v) + float(sides.mechanics.motor_viscous) * v
 
 
 def chosen_plant(

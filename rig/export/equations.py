@@ -38,7 +38,15 @@ def state_space(model: Model, position: float, belt: bool = False) -> tuple[Matr
         inertia, own = smooth.inertia - smooth.motor_inertia, smooth.motor_inertia
         pull = np.array([0.0, 0.0, smooth.belt_stiffness, smooth.belt_damping])
         load = (pull - [stiffness, smooth.viscous, 0.0, 0.0]) / inertia
-        a = np.array([np.eye(4)[1], load, np.eye(4)[3], -pull / own - load])
+        a = np.array(
+            [
+                np.eye(4)[1],
+                load,
+                np.eye(4)[3],
+                -(pull + smooth.motor_viscous * np.array([0, 1, 0, 1])) / own - load,
+            ]
+        )
         return a, np.eye(4)[:, 3:] * smooth.gain / own, np.hstack([np.eye(2)] * 2), np.zeros((2, 1))
     a = (model.J - model.D) @ np.diag([stiffness, smooth.inertia])
+    a[1, 1] -= smooth.motor_viscous / smooth.inertia
     return a, model.B, np.eye(2), np.array([[smooth.compliance * smooth.gain], [0.0]])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from identification import Model, TwoMasses
+from identification.model.mechanics import CREEP
 from rig.errors import InputError
 from rig.export.equations import (
     FINE_STICKING_TIME,
@@ -60,7 +61,7 @@ def control_system(model: Model) -> Any:
             net, level, further = net - grip, level - dry, [v - abs(v) * grip / max(dry, 1e-12)]
         acceleration = rubbed(net, v, sides.load_inertia, level)
         if m.motor_inertia:
-            level = sides.motor_friction(1.0, belt)
+            level = abs(sides.motor_friction(v + rate or CREEP, belt))
             further[:0] = rate, rubbed(drive - belt, v + rate, m.motor_inertia, level) - acceleration
         return np.array([v, acceleration, *further])
 

@@ -30,6 +30,7 @@ _MEANINGS = {
     "cogging_order": "Periods of the ripple in one turn of the load",
     "delay": "From a torque command to its effect",
     "compliance": "Twist of the transmission per torque",
+    "motor_viscous": "Friction in proportion to the motor's speed",
     "saturation": "Most torque that the drive delivers",
     "eccentricity_sine": "The encoder's error once per motor turn: its sine part",
     "eccentricity_cosine": "That error's cosine part",

@@ -96,6 +96,7 @@ def test_shaft_without_gravity_gives_both_inertias(options, hertz):
     model = identify(Record("shaft", time, np.round(angle, 4), torque), **options)
     found = (model.parameters["motor_inertia"], model.parameters["inertia"], model.resonance)
     assert found == pytest.approx((0.003, 0.01, hertz), rel=0.01)
+    assert model.mechanics().friction(0.0, 1.0) == pytest.approx(0.01, rel=0.02)
     assert (model.energy, model.grade) == ("rotor", "good")
 
 

@@ -38,6 +38,7 @@ BELT = {
     "belt": {"motor_inertia": 0.03, "belt_stiffness": 80.0, "belt_damping": 0.3},
     "backlash": {"backlash": 0.004},
     "motor_friction": {"motor_coulomb": 0.03},
+    "motor_viscous": {"motor_viscous": 0.03},
     "belt_loss": {"belt_loss_share": 0.03},
 }
 KINDS = {
