@@ -14,6 +14,7 @@ _LAG = 0.02
 _TOLERANCE = 0.04
 _LOWEST_GAIN = 0.9
 """A drive's own measurement may be this far off at every torque. That is no clamp."""
+_SILENT_TICKS = 6
 _SIGMAS = 6.0
 _SIGMA_PER_QUARTILE = 1.3
 """Of white noise, by the lower quartile of the sizes of its second differences."""
@@ -33,7 +34,8 @@ def clamped_stretches(columns: Mapping[str, NDArray[Any]], metadata: Mapping[str
         clamped |= (columns["drive_limited"] != 0) & (torque != 0)
     floor = max(2 * details.get("torque_step", 0.0), 0.002 * bench["limits"]["torque"])
     ticks = int(lag * bench["loop"]["rate"]) + 3
-    measured = np.abs(columns["measured_torque"])
+    stalls = _near_stalls(columns, lag - 0.6 * _LAG, ticks)
+    measured = np.where(stalls, np.nan, np.abs(columns["measured_torque"]))
     clamped |= _short_of_command(torque, measured, ticks, floor)
     # A clamp that is lost in the noise of single samples shows in their means.
     clamped |= _short_of_command(torque, _block_means(measured, 2 * ticks), 3 * ticks, floor)
@@ -45,6 +47,13 @@ def clamped_stretches(columns: Mapping[str, NDArray[Any]], metadata: Mapping[str
             start = stretches.pop()[0]
         stretches.append([round(start, 6), round(stop, 6)])
     return stretches
+
+
+def _near_stalls(columns: Mapping[str, NDArray[Any]], longest_trip: float, ticks: int) -> Mask:
+    """Around a stall of the link, a measurement cannot be matched with the command that it followed."""
+    silent = _trailing_minimum(np.asarray(columns["missing"], np.float64), _SILENT_TICKS) > 0
+    stalled = np.concatenate((silent | (columns["round_trip"] > longest_trip), np.zeros(ticks, np.bool_)))
+    return _trailing_minimum(-1.0 * stalled, 2 * ticks + 1)[ticks:] < 0
 
 
 def _short_of_command(torque: Array, measured: Array, ticks: int, floor: float) -> Mask:

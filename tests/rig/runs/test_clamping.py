@@ -16,6 +16,7 @@ def marked(torque, applied, every=1, noise=0.0, gain=1.0, **columns):
     measured = gain * np.convolve(applied, response / response.sum())[: len(TIME)]
     measured += np.random.default_rng(0).normal(0.0, noise, len(TIME))
     measured[np.arange(len(TIME)) % every > 0] = np.nan
+    columns = {"missing": np.zeros(len(TIME), bool), "round_trip": np.full(len(TIME), 0.002)} | columns
     stretches = clamped_stretches(
         {"time": TIME, "torque": torque, "measured_torque": measured, **columns}, METADATA
     )
@@ -50,6 +51,14 @@ def test_clamp_that_sets_in_later_spares_what_came_before():
     found = marked(SINE, np.where(TIME > 3, SINE.clip(-0.3, 0.3), SINE), every=5)
     assert not found[TIME < 2.9].any()
     assert found[(TIME > 3) & (np.abs(SINE) > 0.32)].all()
+
+
+@pytest.mark.parametrize("sign", ["missing", "round_trip"])
+def test_measurement_that_a_stalled_link_has_delayed_is_no_clamp(sign):
+    stall = (TIME > 2.09) & (TIME < 2.15)
+    stale = np.where(stall, 0.0, STEPS)
+    assert marked(STEPS, stale).any()
+    assert not marked(STEPS, stale, **{sign: stall if sign == "missing" else 0.002 + 0.03 * stall}).any()
 
 
 def test_drives_own_flag_marks_without_a_measurement():
