@@ -9,6 +9,8 @@ from identification.fitting.cogging import RippleSearch
 from identification.fitting.intervals import scatter
 from identification.fitting.problems import COARSE_STEP, problem_on
 from identification.fitting.selection import (
+    ITERATIONS,
+    TOLERANCE,
     WORTHWHILE,
     Contender,
     bar,
@@ -19,7 +21,7 @@ from identification.fitting.selection import (
     select,
     with_term,
 )
-from identification.fitting.shooting import Estimate, Shooting
+from identification.fitting.shooting import NUDGE, Estimate, Shooting
 from identification.model.custom import Term
 from identification.model.findings import Trial
 from identification.model.structure import Structure, Values, guesses_of
@@ -29,9 +31,10 @@ from identification.signals.scales import Scales
 from identification.signals.windows import Window, with_motion
 
 MOST_WINDOWS = 36
+WIDE_NUDGE, MOST_ROUNDS = 0.02, 4
 # A belt that leaves more than this share of the error must have a stiffness that is known to the second.
 PLAIN, MOST_DOUBT = 0.5, 0.1
-SUSPECT = ("backdrive", "gear_loss", "cogging", "root", "drag")
+SUSPECT = ("backdrive", "gear_loss", "cogging", "root", "drag", "stribeck")
 # Not questioned again with two masses. An offset tells in a long run more than in their short windows,
 # and without the delay, the belt's parameters would have to stand in for it.
 SETTLED = ("belt", "torque_offset", "zero_offset", "delay")
@@ -93,13 +96,33 @@ def with_belt(
             # Rattling makes the forecast of its worth too rough, so it gets a real trial.
             start = with_term(problem, start, "cogging", guesses_of("cogging", ripple.scales(problem, start)))
             start = problem.unstuck(contender(problem, start).estimate)
+        if "backlash" in start.structure.terms:
+            start = _past_the_rattle(problem, start)
         best, trials = select(problem, start, others, ripple, lambda done: None)
         last = contender(problem, best)
+        # A term that came in with all the others may have gone astray before they were right.
+        dropped = set(start.structure.terms) - set(best.structure.terms)
+        for term in (term for term in WEAR if term in dropped and best.structure.has_room_for(term)):
+            rival = contender(problem, with_term(problem, best, term, guesses_of(term, problem.scales)[:1]))
+            if (ratio := error_ratio(problem, rival.held_out, last.held_out)) < bar(term, len(last.held_out)):
+                best, last, trials = rival.estimate, rival, (*trials, Trial(term, ratio, True))
         ratio, worthwhile = verdict(last.held_out, rigid.structure)
         worthwhile &= bool(required) or ratio < PLAIN or _stiffness_doubt(problem, last) < MOST_DOUBT
     if not worthwhile:
         return None, (Trial("belt", ratio, False),)
     return best, (*[Trial("belt", ratio, True)] * ("belt" in candidates), *trials)
+
+
+def _past_the_rattle(problem: Shooting, estimate: Estimate) -> Estimate:
+    """Rattling teeth pit the error with small hollows. Slopes taken over wide steps lead across them."""
+    for _ in range(MOST_ROUNDS):
+        before = estimate.errors
+        for nudge in (WIDE_NUDGE, NUDGE):
+            estimate = problem.fit(estimate, ITERATIONS, TOLERANCE, nudge)[0]
+        estimate = problem.unstuck(estimate)
+        if error_ratio(problem, estimate.errors, before) > WORTHWHILE:
+            break
+    return estimate
 
 
 def _stiffness_doubt(problem: Shooting, fit: Contender) -> float:

@@ -32,10 +32,13 @@ class RippleSearch:
             if "belt" in estimate.structure.terms
             else self._on_one_mass(scales, estimate)
         )
-        # Full turns split the peak into several. The likeliest repeats every turn.
-        peak = float(orders[power.argmax()])
-        whole = float(np.interp(round(peak), orders, power))
-        order = float(round(peak)) if whole > 0.7 * power.max() and self._rotary else peak
+        # Full turns split the peak into several, and narrow swings blur it. The likeliest order repeats with
+        # every turn of the motor, or else of the load.
+        order = peak = float(orders[power.argmax()])
+        for step, share in ((1.0, 0.7), (abs(scales.gain), 0.9)) if self._rotary else ():
+            whole = step * round(peak / step)
+            if np.interp(whole, orders, power) > share * power.max():
+                order = whole
         return replace(scales, ripple=max(order, 1e-3))
 
     def _on_one_mass(self, scales: Scales, estimate: Estimate) -> tuple[Array, Array]:

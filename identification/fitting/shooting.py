@@ -30,6 +30,8 @@ class Loss(NamedTuple):
 WARY = Loss(quantile=0.4, knee=1.0, reach=0.5)
 EFFICIENT = Loss(quantile=0.5, knee=2.5, reach=math.inf)
 NUDGE = 1e-6
+STEEPEST = 2.0
+"""The curvature that a window may have, in that of the steepest fifth of the windows."""
 Variant: TypeAlias = tuple[Structure, Values]
 
 
@@ -165,24 +167,24 @@ class Shooting:
         return np.reshape(limits, (-1, 2)).T
 
     def linearise(
-        self, estimate: Estimate, others: Sequence[Variant] = (), fixed: bool = False
+        self, estimate: Estimate, others: Sequence[Variant] = (), fixed: bool = False, nudge: float = NUDGE
     ) -> Linearisation:
         """Per typical size of each free parameter unless they are `fixed`, and on the way to the others."""
         structure, values = estimate.structure, estimate.values
-        nudges = [] if fixed else zip(structure.free, NUDGE * self.sizes(structure), strict=True)
-        variants = [(structure, values | {name: values[name] + nudge}) for name, nudge in nudges]
+        nudges = [] if fixed else zip(structure.free, nudge * self.sizes(structure), strict=True)
+        variants = [(structure, values | {name: values[name] + step}) for name, step in nudges]
         n, scales = structure.states, self.scales
         nudged = n + len(variants)
         variants = [(structure, values)] * n + variants + list(others)
         sizes = np.array(
             [scales.position, scales.velocity, scales.velocity / (scales.resonance or 1), scales.velocity][:n]
         )
-        starts = [estimate.starts + NUDGE * step for step in np.diag(sizes)]
+        starts = [estimate.starts + nudge * step for step in np.diag(sizes)]
         starts += [estimate.starts] * (len(variants) - n)
         rows = np.empty((len(variants) + 1, len(estimate.residual)))
         models = [own.dynamics(given, self.scales.gain) for own, given in variants]
         np.subtract(estimate.residual, self._residuals(models, starts), out=rows[:-1])
-        rows[:nudged] /= NUDGE
+        rows[:nudged] /= nudge
         rows[-1] = estimate.residual
         full = np.array([rows[:, a:b] @ rows[:, a:b].T for a, b in pairwise(self.windows.bounds.tolist())])
         full /= self.windows.counts[:, None, None]
@@ -192,12 +194,25 @@ class Shooting:
         # Through backlash, the encoder does not show the state that a record starts in.
         inverse *= self._free[:, None, None] | ("backlash" in structure.terms)
         start_steps = inverse @ full[:, :n, n:]
+        grams = full[:, n:, n:] - full[:, n:, :n] @ start_steps
         return Linearisation(
-            full[:, n:, n:] - full[:, n:, :n] @ start_steps,
+            self._flattened(grams, estimate) if "backlash" in structure.terms and not fixed else grams,
             sizes[:, None] * start_steps,
             rows[:n],
             sizes[:, None] * inverse / self.windows.counts[:, None, None],
         )
+
+    def _flattened(self, grams: Array, estimate: Estimate) -> Array:
+        """A window in which the teeth rattle has huge slopes, which hold for no step of useful size.
+
+        Left as they are, they would pin every parameter to where it is.
+        """
+        free = len(estimate.structure.free)
+        curvature = grams.diagonal(axis1=1, axis2=2)[:, :free] * self.weights(estimate.errors)[:, None]
+        steepness = np.median(curvature / np.quantile(curvature, 0.8, axis=0).clip(min=1e-200), axis=1)
+        factors = np.ones(grams.shape[:2])
+        factors[:, :-1] = (STEEPEST / steepness.clip(min=STEEPEST))[:, None]
+        return np.asarray(grams * factors[:, :, None] * factors[:, None, :])
 
     def begun(self, structure: Structure, values: Values, rounds: int = 2) -> Estimate:
         estimate = self.estimate(structure, values)
@@ -221,11 +236,13 @@ class Shooting:
                 estimate = self._corrected(estimate, linear, share)
         return estimate
 
-    def fit(self, start: Estimate, iterations: int, tolerance: float) -> tuple[Estimate, Linearisation]:
+    def fit(
+        self, start: Estimate, iterations: int, tolerance: float, nudge: float = NUDGE
+    ) -> tuple[Estimate, Linearisation]:
         """Levenberg-Marquardt, until an iteration gains less than the share `tolerance` of the error."""
         estimate, damping = start, 1e-6
         names, sizes, limits = start.structure.free, self.sizes(start.structure), self.limits(start.structure)
-        linear = self.linearise(estimate)
+        linear = self.linearise(estimate, nudge=nudge)
         for _ in range(iterations if names else 0):
             reachable = linear.errors(np.zeros(len(names)))
             knee = self.loss.knee**2 * self.typical(reachable)
@@ -241,7 +258,7 @@ class Shooting:
                 gain = float(self.shares @ np.log((knee + estimate.errors) / (knee + trial.errors)))
                 damping = damping / 10 if gain > 0 else max(30 * damping, 1e-3)
             if gain > 0:
-                estimate, linear = trial, self.linearise(trial)
+                estimate, linear = trial, self.linearise(trial, nudge=nudge)
             if gain * (1 + self.loss.knee**2) < tolerance * self.shares.sum():
                 break
         return estimate, linear

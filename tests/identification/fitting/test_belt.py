@@ -8,6 +8,7 @@ from scipy.signal import lsim
 
 from hil_sim import Plant, plant, varied
 from identification import IdentificationError, Record, energy_balance, identify, validate
+from rig import open_bench, session
 from rig.bench.plants import plant_from_model
 
 
@@ -105,3 +106,16 @@ def test_eccentric_encoder_is_found_on_one_mass(record_of):
     model = identify([record_of(truth, "chirp"), record_of(truth, "sine")])
     assert model.resonance is None
     assert model.parameters["eccentricity_sine"] == pytest.approx(0.001, rel=0.05)
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("seed", [12, 13, 15])
+def test_rattling_teeth_hide_none_of_the_small_effects(tmp_path, seed):
+    truth, device = varied(plant("worn"), seed, 0.3), {"adapter": "usb-can"}
+    with open_bench(
+        "sim:odrive-can", tmp_path, plant=truth, device=device, virtual_time=True, seed=seed
+    ) as bench:
+        result = session(bench)
+    assert {"eccentricity", "stribeck"} <= set(result.model.terms)
+    assert result.model.parameters["cogging_order"] == pytest.approx(truth.cogging_order, rel=0.03)
+    assert result.rms < 2e-3
