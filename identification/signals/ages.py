@@ -47,7 +47,8 @@ def _place(date: float, dates: Array, durations: Array) -> tuple[float, float]:
     """Seconds of motion before that date, and in all. A long pause may hide one run, such as a validation."""
     pauses, spans = np.diff(dates), durations.copy()
     if len(pauses):
-        spans[:-1] = np.minimum(pauses / (pauses / durations[:-1]).min(), durations[:-1] + durations.max())
+        spare = pauses / (pauses / durations[:-1]).min() - durations[:-1]
+        spans[:-1] += durations.max() * (spare > durations.max() / 2)
     begins = np.append(0.0, spans.cumsum())
     before = int(dates.searchsorted(date, "right")) - 1
     if before < 0:
