@@ -49,6 +49,7 @@ def test_weight_on_a_vertical_axis_is_an_offset(emps):
     assert model.trusted
 
 
+@pytest.mark.system
 def test_a_geared_servo_is_explained_by_its_gear_losses(servo):
     model = identify(servo("sin_sin_200", "sin_time_square_200", "up_and_down_200", "sin_time_square_800"))
     validation = validate(model, servo("sin_sin_800", "sin_time_square_100"), horizon=0.5)
@@ -58,6 +59,7 @@ def test_a_geared_servo_is_explained_by_its_gear_losses(servo):
     assert model.with_validation(validation).grade == "rough"
 
 
+@pytest.mark.system
 def test_one_half_of_the_linear_axis_predicts_the_other(emps):
     first, second = (
         replace(emps, time=emps.time[half], position=emps.position[half], torque=emps.torque[half])

@@ -131,6 +131,7 @@ def arbitrary_records(draw):
     return np.cumsum(steps), column(), column()
 
 
+@pytest.mark.system
 @settings(max_examples=300)
 @given(
     arbitrary_records(), st.sampled_from(["paper", "refined"]), st.sampled_from(["auto", "pendulum", "mass"])

@@ -139,6 +139,7 @@ def test_killing_both_processes_leaves_it_to_the_watchdog_and_the_journal(tmp_pa
     assert run["time"][-1] >= driven - 0.25
 
 
+@pytest.mark.system
 def test_killed_program_with_its_own_simulator_leaves_an_incomplete_run(tmp_path):
     command = [sys.executable, "-m", "rig.cli", *EXCITE, "--bench", "sim:odrive-can", "--out", tmp_path]
     with subprocess.Popen(command) as supervisor:
@@ -153,6 +154,7 @@ def test_killed_program_with_its_own_simulator_leaves_an_incomplete_run(tmp_path
 LAWS = [("raises", "law_error"), ("nan", "non_finite_torque"), ("hangs", "loop_hung")]
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("protocol", "misdeed", "cause"), on_every_protocol(LAWS))
 def test_failing_law_ends_with_the_motor_off_and_latches_across_programs(tmp_path, protocol, misdeed, cause):
     def law(seen):
@@ -215,6 +217,7 @@ def test_opening_again_takes_over_from_a_bench_that_was_left_open(tmp_path):
                 first.position()
 
 
+@pytest.mark.system
 def test_supervisor_has_the_can_library_loaded_before_it_may_have_to_take_over(tmp_path):
     script = "import sys, rig\nwith rig.open_bench('sim:mit-can'): print('can' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "True\n"

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from speeds import slow
 
 import hil_sim
 import rig
@@ -33,7 +34,7 @@ def was_enabled_since(bench, time):
     return trace.enabled[trace.time > time].any()
 
 
-@pytest.mark.parametrize("share", [1 / 200, 1 / 50, 1 / 10, 1, 3])
+@pytest.mark.parametrize("share", [1 / 200, 3, *slow(1 / 50, 1 / 10, 1)])
 @pytest.mark.parametrize("gravity", [0.0, 17.0, 120.0])
 @pytest.mark.parametrize("manner", ["quick", "slow", "rubbing"])
 def test_braking_never_adds_energy(open_sim, share, gravity, manner):
@@ -68,7 +69,7 @@ def test_club_that_is_not_mounted_is_not_driven_by_the_brake(open_sim):
         assert peaks(bench)[0] < 2.5 and peaks(bench)[1] < 12
 
 
-@pytest.mark.parametrize("inertia", [0.001, 0.002, 0.02, 0.6])
+@pytest.mark.parametrize("inertia", [0.002, *slow(0.001, 0.02, 0.6)])
 def test_check_stays_inside_the_limits_and_names_the_inertia(open_sim, inertia):
     with open_sim(replace(BARE, inertia=inertia, mass=inertia / 2, viscous=inertia)) as bench:
         checkup = rig.check(bench, lambda _: True)
@@ -127,7 +128,7 @@ def test_lowering_keeps_to_the_speed_limit(open_sim, identified, limit):
         assert peaks(bench)[1] < 1.2 * limit
 
 
-@pytest.mark.parametrize("typed", [8, 5, 2, 4])
+@pytest.mark.parametrize("typed", [5, *slow(8, 2, 4)])
 def test_check_names_the_gear_ratio_that_fits(open_sim, typed):
     with open_sim(axis={"gear_ratio": typed}, loop={"rate": 500}) as bench:
         checkup = rig.check(bench, lambda _: True)
@@ -136,7 +137,8 @@ def test_check_names_the_gear_ratio_that_fits(open_sim, typed):
     assert checkup.measured["gear_ratio"] == pytest.approx(4, rel=0.04)
 
 
-@pytest.mark.parametrize("typed", [8, *(pytest.param(ratio, marks=pytest.mark.system) for ratio in (5, 2))])
+@pytest.mark.system
+@pytest.mark.parametrize("typed", [8, 5, 2])
 def test_session_with_a_wrong_gear_ratio_is_untrusted(open_sim, typed):
     with open_sim(axis={"gear_ratio": typed}) as bench:
         model = rig.session(bench).model
@@ -197,7 +199,8 @@ def test_session_on_a_soft_belt_completes(open_sim):
         assert rig.session(bench).model.parameters["inertia"] == pytest.approx(0.1445, rel=0.03)
 
 
-@pytest.mark.parametrize("planned", [True, pytest.param(False, marks=pytest.mark.system)])
+@pytest.mark.system
+@pytest.mark.parametrize("planned", [True, False])
 def test_axis_without_gravity_is_checked_identified_and_held(open_sim, planned):
     with open_sim(TURNTABLE, axis={"gravity": False}, loop={"rate": 500}) as bench:
         checkup = rig.check(bench, lambda _: True)

@@ -113,6 +113,7 @@ def test_missing_port_fails_the_first_step(golfrig, tmp_path):
     assert "does not exist" in result.json["steps"][0]["remedy"]
 
 
+@pytest.mark.system
 @pytest.mark.realtime
 def test_bench_file_is_asked_about_before_it_moves(golfrig, monkeypatch):
     # How punctual the machine is while the tests run is not their subject.

@@ -25,6 +25,7 @@ def bench_file(tmp_path):
         yield path
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("answer", "zero"), [("n", 0.06), pytest.param("y", 0.0, marks=pytest.mark.system)])
 def test_command_in_the_refusal_sets_the_zero_again(golfrig, bench_file, monkeypatch, answer, zero):
     excite = (
@@ -49,6 +50,7 @@ def test_command_in_the_refusal_sets_the_zero_again(golfrig, bench_file, monkeyp
     assert golfrig(*excite).status == 0
 
 
+@pytest.mark.system
 def test_model_from_the_simulator_draws_a_warning_on_hardware(golfrig, bench_file, recorded_session):
     rig.set_zero(bench_file)
     model = recorded_session("paper").model_path

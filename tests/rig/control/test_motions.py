@@ -66,6 +66,7 @@ def test_hold_recovers_from_a_push(on, identified, truth, plant):
     assert np.abs(position[time > 5.0] + 0.6).max() < 1e-3
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("plant", ["paper", "belt"])
 def test_swing_up_with_little_torque(on, identified, truth, plant):
     bench = on(plant, limits={"position": 4.0})

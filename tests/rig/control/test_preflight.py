@@ -47,6 +47,7 @@ def test_high_gains_need_a_measured_response(on, identified, options):
         rig.hold(on("belt"), identified("belt"), 0.6, 2.0, **options)
 
 
+@pytest.mark.system
 def test_gains_without_margins_are_refused(on, identified, tuned):
     bench, model, tuning = on("belt"), identified("belt"), tuned("belt").tuning
     with pytest.raises(rig.InputError, match="does not reach gain margin"):

@@ -99,6 +99,7 @@ def test_learning_lasts_across_benches_and_is_recorded_in_each_run(on, identifie
     assert rig.learned(tmp_path, reset="strokes")["strokes"] == []
 
 
+@pytest.mark.system
 def test_pushed_and_aborted_strokes_teach_nothing(on, model):
     bench = on("belt", ball=True)
     there = struck(rig.putt(bench, model, 2.0, force=True).runs[0]).passage.time
@@ -114,6 +115,7 @@ def test_pushed_and_aborted_strokes_teach_nothing(on, model):
         rig.report_roll(bench, 2.0)
 
 
+@pytest.mark.system
 def test_reported_rolls_bring_the_ball_to_its_distance(on, model):
     bench = on("belt", ball=Ball(stimp=8.0))
     rolls = []

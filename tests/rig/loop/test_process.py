@@ -89,6 +89,7 @@ def test_law_that_cannot_travel_is_refused_and_leaves_no_file(bench):
     assert set(bench.out.iterdir()) == before
 
 
+@pytest.mark.system
 def test_economical_pacing_completes_a_run(tmp_path):
     with rig.open_bench("sim:odrive-can", tmp_path, loop={"pacing": "economical", "rate": 500}) as bench:
         timing = bench.run(lambda _: 0.0, 0.3).metadata["timing"]

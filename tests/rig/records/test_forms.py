@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import scipy.io
+from speeds import slow
 
 from identification import identify
 from rig.errors import InputError
@@ -486,7 +487,7 @@ def rewritten(name, originals, folder):
     return load_records(paths, **options)
 
 
-@pytest.mark.parametrize("name", FORMS)
+@pytest.mark.parametrize("name", [*list(FORMS)[:3], *slow(*list(FORMS)[3:])])
 def test_form_gives_the_same_samples_and_parameters(name, originals, fitted, tmp_path):
     records = rewritten(name, originals, tmp_path)
     for record, columns in zip(records, originals, strict=True):
@@ -494,6 +495,7 @@ def test_form_gives_the_same_samples_and_parameters(name, originals, fitted, tmp
     assert identify(records, method="paper").parameters == pytest.approx(fitted("paper"), rel=1e-3)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("name", ["German Excel", "ISO stamps"])
 def test_rounded_form_gives_the_same_refined_model(name, originals, fitted, tmp_path):
     parameters = identify(rewritten(name, originals, tmp_path)).parameters

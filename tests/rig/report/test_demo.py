@@ -12,6 +12,7 @@ from rig.cli import main
 from rig.config.bench import bench_config
 from rig.workflows import demo as workflow
 
+pytestmark = pytest.mark.system
 EARLIER = {"0001-chirp.parquet": b"run", "model.json": b"model", "report.html": b"report"}
 
 

@@ -40,6 +40,7 @@ def test_folder_alone_brings_its_newest_model(golfrig, folder, identified):
     assert result["rms"] == pytest.approx(rig.validate(worse, rig.load_records(folder)).rms)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("suffix", ["csv", "mat"])
 @pytest.mark.parametrize("simulated", [True, False])
 def test_export_is_called_simulated_if_its_run_was(report, recorded_session, tmp_path, suffix, simulated):
@@ -83,6 +84,7 @@ def test_doubted_model_is_not_praised_for_predicting_well(report, folder, identi
     assert "Inertia is not identifiable." in page.text
 
 
+@pytest.mark.system
 def test_one_failing_run_is_not_hidden_by_the_others(report, folder, tmp_path, recorded_session):
     record = recorded_session("paper").runs[1].record()
     idle = write_csv(tmp_path / "idle.csv", replace(record, torque=0 * record.torque), seconds=1.0)
@@ -149,6 +151,7 @@ def test_figures_are_saved(golfrig, recorded_session, kind, start):
     assert Path(result.json["figures"][0]).read_bytes().startswith(start)
 
 
+@pytest.mark.system
 def test_gains_bring_the_bode_plot_and_an_edit_cannot_hide_bad_margins(report, tmp_path, identified):
     out = tmp_path / "tuned"
     with rig.open_bench("sim:odrive-serial", out, virtual_time=True) as bench:
@@ -178,6 +181,7 @@ def test_timing_is_given_for_real_time_only(recorded_session):
     assert [line.get_label() for line in plot.draw().axes[0].lines][::3] == ["lateness", "period"]
 
 
+@pytest.mark.system
 def test_only_so_many_runs_are_drawn_and_aborted_ones_come_first(report, tmp_path, monkeypatch):
     monkeypatch.setattr(run_sections, "MOST_FIGURES", 2)
     aborted, passed_over, newest = (excited(tmp_path / "many", amplitude) for amplitude in (1.2, 0.1, 0.1))
@@ -186,6 +190,7 @@ def test_only_so_many_runs_are_drawn_and_aborted_ones_come_first(report, tmp_pat
     assert page.row(passed_over.name, "completed")
 
 
+@pytest.mark.system
 def test_pushes_on_the_real_pendulum_are_shown(report, shared_file):
     pushed = shared_file("pendulum/swing_up_then_pushed.csv")
     model = rig.identify(rig.load_records(pushed), terms=[])
@@ -198,6 +203,7 @@ def test_pushes_on_the_real_pendulum_are_shown(report, shared_file):
     assert "simulated" not in page.text
 
 
+@pytest.mark.system
 def test_linear_axis_is_reported_in_metres_and_newtons(report, shared_file):
     emps = shared_file("emps/DATA_EMPS.mat")
     reading = {"time": "t", "position": "qm", "torque": "vir", "torque_scale": 35.15065188, "stop": 6}

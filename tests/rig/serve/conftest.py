@@ -12,6 +12,7 @@ from types import SimpleNamespace
 
 import aiohttp
 import pytest
+from speeds import slow
 
 import rig
 from rig.serve.jobs import Jobs
@@ -165,7 +166,7 @@ class BrokerProcess:
         self.process.wait()
 
 
-@pytest.fixture(scope="module", params=["amqtt", pytest.param("mosquitto", marks=pytest.mark.system)])
+@pytest.fixture(scope="module", params=["amqtt", *slow("mosquitto")])
 def broker(request, tmp_path_factory):
     running = BrokerProcess(request.param, tmp_path_factory.mktemp("broker"))
     yield running

@@ -189,6 +189,7 @@ async def test_a_repeat_moves_nothing_after_a_reconnect_or_restart(
         assert server.never_moved()
 
 
+@pytest.mark.system
 @pytest.mark.realtime
 async def test_a_run_outlives_its_broker_and_the_will_tells_of_our_death(
     broker, listening, tolerant_bench, serve_command, command, tmp_path, until

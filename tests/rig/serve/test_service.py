@@ -161,6 +161,7 @@ async def test_the_idle_angle_is_shown_and_a_lost_drive_is_a_state(
         assert server.never_moved()
 
 
+@pytest.mark.system
 async def test_identify_deploy_and_hold(server, command, recorded):
     fit = await server.do(command("identify", runs=recorded[:1], validation=recorded[3:4]))
     assert fit["result"]["model"] == "model.json" and server.never_moved()

@@ -7,10 +7,12 @@ class TestODriveCan(DriverConformance):
     protocol = "odrive-can"
 
 
+@pytest.mark.system
 class TestODriveSerial(DriverConformance):
     protocol = "odrive-serial"
 
 
+@pytest.mark.system
 class TestMitCan(DriverConformance):
     protocol = "mit-can"
 

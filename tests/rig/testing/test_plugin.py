@@ -89,6 +89,7 @@ def test_real_time_simulator_gets_a_law_from_a_module_that_it_cannot_import(run_
     assert " 1 passed" in run_pytest("--golfrig-real-time", "--import-mode=importlib", "-k", "settings")
 
 
+@pytest.mark.system
 @pytest.mark.realtime
 def test_on_a_bench_file_only_tests_that_need_no_simulator_run(run_pytest, tmp_path):
     (tmp_path / "test_it.py").write_text(WALL_CLOCK_TESTS)

@@ -46,6 +46,7 @@ def test_whole_job_in_real_time(tmp_path, protocol):
         session_and_putt(bench)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("protocol", hil_sim.PROTOCOLS)
 def test_one_per_cent_frame_loss_does_not_spoil_the_model(tmp_path, protocol):
     with rig.open_bench(f"sim:{protocol}", tmp_path, virtual_time=True) as bench:
