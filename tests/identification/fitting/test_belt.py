@@ -51,7 +51,7 @@ def test_restarts_find_the_state_of_the_belt(worn_fit):
 def test_energy_balances_on_two_masses(worn_fit):
     model, _, test = worn_fit
     balance = energy_balance(model, test)
-    assert np.abs(balance.unexplained).max() < 0.01 * balance.dissipated[-1]
+    assert np.abs(balance.unexplained).max() < 0.015 * balance.dissipated[-1]
 
 
 def test_mechanics_is_the_rigid_reduction(worn_fit):

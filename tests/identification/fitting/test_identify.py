@@ -69,6 +69,7 @@ def test_papers_method_warns_of_a_prior_that_the_projection_pays_for(runs):
     assert "projection removed" in model.warnings[0]
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("seed", range(3))
 def test_intervals_cover_varied_plants(record_of, seed):
     truth = varied(plant("paper"), seed, 0.4)

@@ -17,6 +17,7 @@ def test_two_swing_ups_predict_a_third(real_pendulum, options, most):
     assert validate(model, real_pendulum("swing_up_then_pushed", stop=4.5), horizon=0.5).rms < most
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("start", "stop"), [(0, 40), (0, 20), (0, 16), (1, 20), (3, 22), (4.5, 40)])
 def test_pushes_are_shown_and_do_not_move_the_parameters(real_pendulum, start, stop):
     model = identify(real_pendulum("swing_up_then_pushed", start, stop))

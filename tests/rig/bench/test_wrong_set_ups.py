@@ -69,7 +69,8 @@ def test_club_that_is_not_mounted_is_not_driven_by_the_brake(open_sim):
         assert peaks(bench)[0] < 2.5 and peaks(bench)[1] < 12
 
 
-@pytest.mark.parametrize("inertia", [0.002, *slow(0.001, 0.02, 0.6)])
+@pytest.mark.system
+@pytest.mark.parametrize("inertia", [0.001, 0.002, 0.02, 0.6])
 def test_check_stays_inside_the_limits_and_names_the_inertia(open_sim, inertia):
     with open_sim(replace(BARE, inertia=inertia, mass=inertia / 2, viscous=inertia)) as bench:
         checkup = rig.check(bench, lambda _: True)
@@ -103,6 +104,7 @@ def test_club_that_swings_or_that_friction_holds_is_no_moved_zero(open_sim):
         assert rig.excite(bench, "sine", 0.3, 0.1).status == "completed"
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("target", [3.3, -3.38])
 def test_club_held_past_the_top_comes_down_on_the_side_with_room(open_sim, identified, target):
     with open_sim(limits={"position": 3.7}) as bench:
@@ -111,6 +113,7 @@ def test_club_held_past_the_top_comes_down_on_the_side_with_room(open_sim, ident
         assert peaks(bench)[0] < 3.7
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("torque", [0.5, 0.7, 1.2])
 @pytest.mark.parametrize("limit", [3.4, 4.5, 5.5])
 def test_law_that_throws_the_club_over_the_top_does_not_lose_it(open_sim, torque, limit):
@@ -121,6 +124,7 @@ def test_law_that_throws_the_club_over_the_top_does_not_lose_it(open_sim, torque
         assert peaks(bench)[0] < limit
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("limit", [1.0, 2.0])
 def test_lowering_keeps_to_the_speed_limit(open_sim, identified, limit):
     with open_sim(limits={"velocity": limit}) as bench:
@@ -128,7 +132,8 @@ def test_lowering_keeps_to_the_speed_limit(open_sim, identified, limit):
         assert peaks(bench)[1] < 1.2 * limit
 
 
-@pytest.mark.parametrize("typed", [5, *slow(8, 2, 4)])
+@pytest.mark.system
+@pytest.mark.parametrize("typed", [8, 5, 2, 4])
 def test_check_names_the_gear_ratio_that_fits(open_sim, typed):
     with open_sim(axis={"gear_ratio": typed}, loop={"rate": 500}) as bench:
         checkup = rig.check(bench, lambda _: True)
@@ -162,6 +167,7 @@ def test_limits_that_may_be_degrees_fail_the_check_before_it_moves(open_sim, cap
         assert advice in checkup.steps["units"].remedy and advice in caplog.text
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     ("change", "fits"),
     [

@@ -31,6 +31,7 @@ def test_hold_reports_its_error(command):
     assert rig.load_run(result.json["runs"][0]).metadata["note"] == "lean"
 
 
+@pytest.mark.system
 def test_putt_takes_the_file_that_tune_writes(command):
     tuned = command("tune", "--bandwidth", "8", "--save", "mine.json", "--force")
     assert "Resonance 45.5 Hz" in tuned.out

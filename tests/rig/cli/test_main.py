@@ -31,6 +31,7 @@ def test_signal_while_reading_does_not_blame_the_file(golfrig, monkeypatch, numb
     assert (result.status, result.err) == (3, f"Stopped by {name}.\n")
 
 
+@pytest.mark.system
 def test_check_proposes_a_session_on_the_same_simulator(golfrig):
     bench = ("--bench", "sim:odrive-serial", "--plant", "pendulum", "--virtual-time")
     result = golfrig("check", *bench, "--plan", "my plan.toml")

@@ -60,6 +60,7 @@ def test_fault_while_stopping_is_reported_rather_than_the_ctrl_c(golfrig, monkey
     assert "cut its power" in result.err
 
 
+@pytest.mark.system
 def test_session_takes_a_plan_and_never_overwrites_a_model(golfrig):
     arguments = ("session", FIXTURES / "plan-v1.toml", *SIM, "--method", "paper", "--json")
     assert [golfrig(*arguments).json["model"] for _ in range(2)] == ["runs/model.json", "runs/model-2.json"]

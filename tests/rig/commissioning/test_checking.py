@@ -86,6 +86,7 @@ def test_reversed_encoder_on_a_frictionless_club_is_not_driven_by_the_brake(chec
     assert farthest(bench) < 0.04
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("protocol", ALL)
 def test_good_bench_passes_and_is_measured(checked, protocol):
     checkup, bench = checked(protocol)
@@ -108,6 +109,7 @@ def test_no_torque_flows_without_consent(checked):
     assert not bench.simulator.trace().torque.any()
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("direction", [1, -1])
 def test_following_the_remedies_finds_the_zero_of_a_club_stuck_off_centre(checked, direction):
     bench = {"plant": hil_sim.plant("paper", position=0.07), "device": {"encoder_offset": 3.0}}

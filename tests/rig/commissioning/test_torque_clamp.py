@@ -67,6 +67,7 @@ def test_driver_that_reports_only_effort_is_probed_through_that(tmp_path, monkey
         assert rig.check(bench, lambda _: True).steps[PROBED].verdict == verdict
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("clamp", [{}, {"derated": 0.012}])
 def test_bursts_stay_inside_the_limits_with_a_light_rotor(tmp_path, clamp):
     rotor = hil_sim.plant("paper", inertia=0.002, arm=0.0, friction=0.02, viscous=0.001)
@@ -79,6 +80,7 @@ def test_bursts_stay_inside_the_limits_with_a_light_rotor(tmp_path, clamp):
     assert np.abs(trace.velocity).max() < 4.0
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     "limits", [{}, pytest.param({"position": 0.5, "velocity": 5}, marks=pytest.mark.system)]
 )

@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from speeds import slow
 
 import hil_sim
 import rig
@@ -22,7 +23,7 @@ def judged(truth):
 
 
 @pytest.mark.parametrize(("plant", "tolerance"), [("paper", 0.001), ("belt", 0.005)])
-@pytest.mark.parametrize("speed", [1.0, 3.0, 6.0])
+@pytest.mark.parametrize("speed", [3.0, *slow(1.0, 6.0)])
 def test_stroke_hits_its_speed_and_beats_pd(on, identified, judged, plant, tolerance, speed):
     bench, model = on(plant, "odrive-serial" if speed == 3 else "odrive-can"), identified(plant)
     result = rig.putt(bench, model, speed)
@@ -34,6 +35,7 @@ def test_stroke_hits_its_speed_and_beats_pd(on, identified, judged, plant, toler
     assert baseline.speed == pytest.approx(judged(bench, baseline.runs[0])[0], rel=0.005)
 
 
+@pytest.mark.system
 def test_repeated_strokes_give_their_spread(on, identified):
     result = rig.putt(on("belt"), identified("belt", "paper"), 2.0, repeat=2)
     summary = json.loads(json.dumps(result.summary()))
@@ -57,6 +59,7 @@ def test_hold_settles_and_stays(on, identified, truth, plant, method, target, to
     assert result.runs[0]["time"][-1] == pytest.approx(5.0, abs=0.002)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("plant", ["paper", "belt"])
 def test_hold_recovers_from_a_push(on, identified, truth, plant):
     bench = on(plant)

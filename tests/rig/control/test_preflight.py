@@ -84,6 +84,7 @@ def test_rehearsal_holds_a_law_to_the_limits_of_this_bench(on, identified, torqu
     assert bench.fault is None
 
 
+@pytest.mark.system
 def test_rehearsal_has_the_measured_belt(on, identified, tuned):
     bench, model = on("belt"), identified("paper")
     for known, gains in ((identified("belt"), None), (model, tuned("belt").tuning)):

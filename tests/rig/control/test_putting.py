@@ -43,6 +43,7 @@ def test_the_controller_does_not_fight_the_ball(on, model):
     assert hit.tracking_rms < 0.003
 
 
+@pytest.mark.system
 def test_a_rattle_that_the_model_does_not_know_is_no_hit(on, identified):
     bench = on(plant("worn", backlash=0.005))
     assert rig.putt(bench, identified("paper"), 1.0, force=True).hits == (False,)
@@ -80,6 +81,7 @@ def test_identification_from_putts_leaves_the_impact_out(on, model):
     assert fitted.parameters["inertia"] == pytest.approx(plant("belt").inertia, rel=0.02)
 
 
+@pytest.mark.system
 def test_learning_lasts_across_benches_and_is_recorded_in_each_run(on, identified, tmp_path):
     model, heavier = identified("paper"), plant("paper", inertia=0.152)
     errors, used = [], []

@@ -22,6 +22,7 @@ def test_tune_finds_resonance_stiffness_and_delay(tuned):
     assert tuning.gains.bandwidth > 5
 
 
+@pytest.mark.system
 def test_refused_bandwidth_keeps_the_measurement_and_no_belt_is_invented(on, identified):
     bench = on("paper")
     bench.simulator.inject("drop", probability=0.01)

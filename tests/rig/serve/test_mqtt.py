@@ -82,6 +82,7 @@ def test_any_name_is_one_topic_level():
     assert topic_root("a/b+c#$ ü%\0") == "golfrig/v1/a%2Fb%2Bc%23%24%20%C3%BC%25%00"
 
 
+@pytest.mark.system
 async def test_a_camera_reports_a_roll_and_the_next_putt_is_better(bridged, peer, command, identified):
     async with bridged(model=identified(), ball=True):
         first = await peer.ask(command("putt", distance=2, learn=True))

@@ -185,6 +185,7 @@ async def test_a_session_announces_its_runs_and_model(server, command, monkeypat
     assert server.service.status()["model"] is None
 
 
+@pytest.mark.system
 async def test_stop_ends_a_fit(server, command, recorded, until):
     fit = asyncio.create_task(server.do(command("identify", runs=recorded)))
     await until(lambda: server.service.status()["activity"] == "Identifying")

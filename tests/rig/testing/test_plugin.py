@@ -38,6 +38,7 @@ def test_import_loads_nothing_but_pytest():
     assert loaded.stdout.split() == ["rig", "rig.testing", "rig.testing.plugin"]
 
 
+@pytest.mark.system
 def test_documented_example_passes_on_each_chosen_drive(run_pytest, tmp_path):
     shutil.copy(Path(__file__).parents[3] / "examples" / "test_club.py", tmp_path)
     (tmp_path / "test_options.py").write_text(
