@@ -75,6 +75,8 @@ def figures(rounds: list[dict], rate: float) -> dict[str, float]:
         "no reply %": 100 * sum(each["unanswered"].sum() for each in rounds) / due,
         "trip µs": np.nanmedian(np.concatenate([each["round_trip"] for each in rounds])) * 1e6,
         "work µs": np.median(work) * 1e6,
+        # Some checks run every few ticks, and the median misses them. The slowest 1 % are stalls.
+        "mean work µs": np.minimum(work, np.percentile(work, 99)).mean() * 1e6,
         "aborted": sum(bool(each.get("aborted")) for each in rounds),
     }
 
@@ -118,7 +120,7 @@ def compare(protocol: str, checkouts: dict[str, Loop], rounds: int, seconds: flo
     loops["golfrig usb-can"] = partial(loops["golfrig"], device={"adapter": "usb-can"})
     loops |= {name: partial(peer, name, protocol, seconds) for name in PEERS}
     rows = interleaved(protocol, loops, rounds)
-    for key in ("start p99 µs", "period p99 µs", "work µs"):
+    for key in ("start p99 µs", "period p99 µs", "work µs", "mean work µs"):
         others = (name for name in ("baseline", "floor", "asyncio.sleep") if name in rows)
         print(
             f"{key}:", ", ".join(f"{rows['golfrig'][key] / rows[name][key]:.3g} × {name}" for name in others)

@@ -18,6 +18,8 @@ _GROWTH = 1.6
 _LONGEST_SWING = 0.2
 """Seconds. Slower motion may be meant, as in a swing-up, and is left to the energy check."""
 
+_ENERGY_BLOCK = 0.0035
+"""Seconds of samples that are judged together."""
 _ENERGY_FACTOR = 1.5
 _SPARE_SPEED = 0.18
 _TOP_SPEED = 0.95
@@ -97,17 +99,25 @@ class _EnergyCheck:
         self._mechanics = mechanics
         self._limit = speed_limit
         self._spare = 0.5 * mechanics.inertia * (_SPARE_SPEED * speed_limit) ** 2
-        self._time = self._position = self._reference = self._stored = math.nan
-        self._given = self._top = 0.0
+        self._time = self._position = self._judged_at = self._reference = self._stored = math.nan
+        self._due = -math.inf
+        self._given = self._top = self._work = 0.0
 
     def check(self, measurement: Measurement, reference: float, storage: float) -> None:
+        position, torque = measurement.position, measurement.acted
+        self._work += (position - self._position) * (torque if torque == torque else measurement.torque)
+        self._position = position
+        if measurement.time >= self._due:
+            self._judge(measurement, reference, storage)
+
+    def _judge(self, measurement: Measurement, reference: float, storage: float) -> None:
         mechanics, time, position = self._mechanics, measurement.time, measurement.position
-        elapsed, self._time = time - self._time, time
-        moved, self._position = position - self._position, position
+        elapsed, self._time, self._due = time - self._time, time, time + _ENERGY_BLOCK
+        moved, self._judged_at = position - self._judged_at, position
         aimed, self._reference = abs(reference - self._reference), reference
-        if not elapsed > 0.0:
-            if elapsed != 0.0:
-                self._stored = storage
+        work, self._work = self._work, 0.0
+        if math.isnan(elapsed):
+            self._stored = storage
             return
         if aimed > self._top * elapsed:
             self._top = aimed / elapsed
@@ -115,11 +125,7 @@ class _EnergyCheck:
         given = self._given
         if given < 0.0:
             given *= _CREDIT_TIME / (_CREDIT_TIME + elapsed)
-        if moved != 0.0:
-            torque = measurement.acted
-            if torque != torque:
-                torque = measurement.torque
-            given += moved * (mechanics.gain * torque - mechanics.conservative(position - 0.5 * moved))
+        given += mechanics.gain * work - moved * mechanics.conservative(position - 0.5 * moved)
         # What is no longer in the club's motion has gone to friction.
         kinetic = 0.5 * mechanics.inertia * measurement.velocity * measurement.velocity
         self._given = given = kinetic if kinetic < given else given

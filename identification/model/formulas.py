@@ -1,10 +1,13 @@
 """The terms' formulas put together: as text for one model, and as functions for every model."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
 from typing import Any
 
 from identification.model.terms import PARAMETERS, PARTS, BuiltInTerm
+
+Functions = dict[str, Callable[..., float]]
 
 # How the parameters that stand in other terms' formulas are taken out of them.
 _WITHOUT = {
@@ -16,14 +19,11 @@ _WITHOUT = {
 
 def formulas_of(parts: Sequence[BuiltInTerm]) -> dict[str, str]:
     """The formulas of a model with these parts. Only one with states of its own has its two sides apart."""
-    formulas = _assembled(parts, lambda part, text: text)
+    formulas = _assembled(parts, {name for part in parts for name in part.parameters})
     for name in ("friction_level", "load_level"):
         formulas[name] = formulas[name].replace(
             "held", f"({formulas['conservative' if name == 'friction_level' else 'load_conservative']})"
         )
-    present = {name for part in parts for name in part.parameters}
-    for pattern, rest in (_WITHOUT[name] for name in _WITHOUT if name not in present):
-        formulas = {name: re.sub(pattern, rest, text) for name, text in formulas.items()}
     wanted = ["potential", "conservative", "friction_level"]
     wanted += ["encoder_error"] * any(part.role == "encoder" for part in parts)
     return (
@@ -31,42 +31,49 @@ def formulas_of(parts: Sequence[BuiltInTerm]) -> dict[str, str]:
     )
 
 
-def source(parameter: str = r"m.\1", skip_absent: bool = False) -> str:
-    """The formulas of all terms, as functions of `m`, which holds the parameters. No user's text enters."""
-    formulas = _assembled(PARTS, _if_present if skip_absent else lambda part, text: text)
+def source(parameter: str = r"m.\1", present: Collection[str] = PARAMETERS) -> str:
+    """The terms with these parameters, as functions of `m`, which holds the values. No user's text enters."""
+    parts = [part for part in PARTS if any(name in present for name in list(part.parameters)[: part.amounts])]
     head = "(m, q, v=0.0, drive=0.0, held=0.0, lane=0)"
     names = rf"\b(gain|{'|'.join(PARAMETERS)})\b"
     return "".join(
-        f"def {n}{head}: return {re.sub(names, parameter, text)}\n" for n, text in formulas.items()
+        f"def {name}{head}: return {re.sub(names, parameter, '0.0' if text == '0' else text)}\n"
+        for name, text in _assembled(parts, present).items()
     )
 
 
-def functions(library: Any, text: str) -> dict[str, Callable[..., float]]:
+def functions_for(m: Any, library: Any) -> Functions:
+    """The functions without the terms that `m` switches off. A tick has no time for those."""
+    return _functions_with(tuple(n for n, p in PARAMETERS.items() if getattr(m, n) != p.absent), library)
+
+
+@cache
+def _functions_with(present: tuple[str, ...], library: Any) -> Functions:
+    return functions(library, source(present=present))
+
+
+def functions(library: Any, text: str) -> Functions:
     """The functions of a `source` by name, with that library's `sin`, `cos` and `exp`."""
-    found: dict[str, Callable[..., float]] = {}
+    found: Functions = {}
     exec(text, {"__name__": __name__, "sin": library.sin, "cos": library.cos, "exp": library.exp}, found)
     return found
 
 
-def _assembled(parts: Sequence[BuiltInTerm], text: Callable[[BuiltInTerm, str], str]) -> dict[str, str]:
-    dry = "coulomb" + "".join(f"*{text(part, part.formula)}" for part in parts if part.role == "dry factor")
-    formulas: dict[str, list[str]] = {}
+def _assembled(parts: Sequence[BuiltInTerm], present: Collection[str]) -> dict[str, str]:
+    dry = "coulomb" + "".join(f"*{part.formula}" for part in parts if part.role == "dry factor")
+    sums: dict[str, list[str]] = {}
     for side, on_motor in (("", (False, True)), ("load_", (False,)), ("motor_", (True,))):
         own = [part for part in parts if part.formula and part.on_motor in on_motor]
         energy = [part for part in own if part.role == "energy"]
-        losses = [part for part in own if part.role == "friction"]
-        formulas |= {
-            f"{side}potential": [text(part, part.formula) for part in energy],
-            f"{side}conservative": [text(part, part.gradient) for part in energy],
-            f"{side or 'friction_'}level": [
-                text(p, dry if p.formula == "coulomb" else p.formula) for p in losses
-            ],
+        losses = [part.formula for part in own if part.role == "friction"]
+        sums |= {
+            f"{side}potential": [part.formula for part in energy],
+            f"{side}conservative": [part.gradient for part in energy],
+            f"{side or 'friction_'}level": [dry if loss == "coulomb" else loss for loss in losses],
         }
-    formulas["dry_level"] = [dry]
-    formulas["encoder_error"] = [text(part, part.formula) for part in parts if part.role == "encoder"]
-    return {name: " + ".join(summands) or "0" for name, summands in formulas.items()}
-
-
-def _if_present(part: BuiltInTerm, text: str) -> str:
-    present = " or ".join(f"{name} != 0.0" for name in list(part.parameters)[: part.amounts])
-    return f"({text} if {present} else {float(part.role == 'dry factor')})"
+    sums["dry_level"] = [dry]
+    sums["encoder_error"] = [part.formula for part in parts if part.role == "encoder"]
+    formulas = {name: " + ".join(summands) or "0" for name, summands in sums.items()}
+    for pattern, rest in (_WITHOUT[name] for name in _WITHOUT if name not in present):
+        formulas = {name: re.sub(pattern, rest, text) for name, text in formulas.items()}
+    return formulas

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, make_dataclass
-from typing import Any
+from dataclasses import dataclass, field, fields, make_dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from identification.model.formulas import functions, source
+from identification.model.formulas import Functions, functions_for
 from identification.model.terms import PARAMETERS
 
 # Speed at which a user's friction term is read for its value at rest.
 CREEP = 1e-12
 
-FORMULAS = functions(math, source(skip_absent=True))
-_potential, _conservative, _friction_level, _encoder_error = (
-    FORMULAS[name] for name in ("potential", "conservative", "friction_level", "encoder_error")
-)
+
+class _Specialised:
+    __slots__ = ("_own",)
+    """The formulas' functions for one model. No field, so that copies and comparisons pass over it."""
+
+
 _FIELDS = [(name, float, parameter.absent) for name, parameter in PARAMETERS.items() if name != "inertia"]
-_Terms: Any = make_dataclass("_Terms", _FIELDS, frozen=True, slots=True, kw_only=True)
+_Terms: Any = make_dataclass("_Terms", _FIELDS, bases=(_Specialised,), frozen=True, slots=True, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -45,6 +48,15 @@ class Mechanics(_Terms):  # type: ignore[misc]
     custom_conservative: Callable[[float], float] | None = None
     custom_friction: tuple[Callable[[float, float], float], ...] = ()
 
+    if TYPE_CHECKING:
+        _own: Functions = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_own", functions_for(self, math))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **{each.name: getattr(self, each.name) for each in fields(self)}), ()
+
     @property
     def resonance(self) -> float | None:
         """Of motor and load against each other, in hertz. None for a rigid model."""
@@ -68,15 +80,15 @@ class Mechanics(_Terms):  # type: ignore[misc]
 
     def encoder_error(self, position: float) -> float:
         """What an eccentric encoder adds to the motor's position."""
-        return _encoder_error(self, position)
+        return self._own["encoder_error"](self, position)
 
     def potential(self, q: float) -> float:
         """Potential energy U(q) in J."""
-        return _potential(self, q) + (self.custom_potential(q) if self.custom_potential else 0.0)
+        return self._own["potential"](self, q) + (self.custom_potential(q) if self.custom_potential else 0.0)
 
     def conservative(self, q: float) -> float:
         """dU/dq: the load torque that holds the position without friction."""
-        torque = _conservative(self, q)
+        torque = self._own["conservative"](self, q)
         return torque + self.custom_conservative(q) if self.custom_conservative else torque
 
     def friction(self, q: float, v: float, torque: float | None = None) -> float:
@@ -108,15 +120,15 @@ class Mechanics(_Terms):  # type: ignore[misc]
         for term in self.custom_friction:
             own += max(0.0, float(term(q, v)))
         if not (self.gear_loss_share or self.belt_loss_share):
-            return own + _friction_level(self, q, v)
+            return own + self._own["friction_level"](self, q, v)
         held = self.conservative(q)
         if torque is not None:
-            return own + _friction_level(self, q, v, torque, held)
+            return own + self._own["friction_level"](self, q, v, torque, held)
         smooth, sign = held if smooth is None else smooth, math.copysign(1.0, side)
         # The secant rule. After a cautious first step it rises to the root, and is exact past the kink.
         level, before, missed = 0.0, -1.0, math.inf
         for _ in range(12):
-            miss = own + _friction_level(self, q, v, smooth + sign * level, held) - level
+            miss = own + self._own["friction_level"](self, q, v, smooth + sign * level, held) - level
             if abs(miss) <= 1e-12 * level or miss == missed:
                 break
             step = miss / 2 if missed == math.inf else miss * (level - before) / (missed - miss)

@@ -9,7 +9,7 @@ import numpy as np
 
 from identification.errors import IdentificationError
 from identification.model.custom import Energy, Term, evaluated, slope
-from identification.model.formulas import functions, source
+from identification.model.formulas import functions_for
 from identification.model.mechanics import Dynamics, Mechanics
 from identification.model.terms import GRAVITY, PARAMETERS, TERMS, BuiltInTerm, Parameter
 from identification.signals.record import Array
@@ -18,7 +18,6 @@ from identification.signals.scales import Scales
 EnergyLike: TypeAlias = str | Energy | Callable[..., Any]
 TermLike: TypeAlias = str | Term | Callable[..., Any]
 Values: TypeAlias = dict[str, float]
-_conservative = functions(np, source(skip_absent=True))["conservative"]
 
 
 def as_energy(energy: EnergyLike) -> str | Energy:
@@ -144,7 +143,8 @@ class Structure:
         gravity: dict[str, Any] = {
             n: values[n] for n in ("gravity_torque", "zero_offset", "angle_scale") if n in values
         }
-        return np.broadcast_to(_conservative(Mechanics(inertia=1.0, **gravity), q), q.shape)
+        m = Mechanics(inertia=1.0, **gravity)
+        return np.broadcast_to(functions_for(m, np)["conservative"](m, q), q.shape)
 
     def gradient(self, values: Mapping[str, float], states: Array) -> Array:
         """The paper's Ψ for states [q, v] of shape (samples, 2)."""

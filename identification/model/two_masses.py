@@ -6,11 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from identification.model.general import GeneralPchd, OfStates
-from identification.model.mechanics import CREEP, FORMULAS, Mechanics
+from identification.model.mechanics import CREEP, Mechanics
 from identification.signals.record import Array
 
-_load_conservative, _load_level = FORMULAS["load_conservative"], FORMULAS["load_level"]
-_motor_conservative, _motor_level = FORMULAS["motor_conservative"], FORMULAS["motor_level"]
 # Below this speed, D(x) takes dry friction for viscous: it would be unbounded.
 SLOWEST = 1e-4
 
@@ -28,7 +26,9 @@ class TwoMasses:
 
     def load_conservative(self, q: float) -> float:
         m = self.mechanics
-        return _load_conservative(m, q) + (m.custom_conservative(q) if m.custom_conservative else 0.0)
+        return m._own["load_conservative"](m, q) + (
+            m.custom_conservative(q) if m.custom_conservative else 0.0
+        )
 
     def load_friction(self, q: float, v: float, belt: float | None = None) -> float:
         """With the sign of v; 0 at v = 0. By default the belt's torque is that which holds the load."""
@@ -36,7 +36,7 @@ class TwoMasses:
             return 0.0
         m = self.mechanics
         held = self.load_conservative(q) if m.gear_loss_share else 0.0
-        level = _load_level(m, q, v, held if belt is None else belt, held)
+        level = m._own["load_level"](m, q, v, held if belt is None else belt, held)
         for term in m.custom_friction:
             level += max(0.0, float(term(q, v)))
         return math.copysign(level, v)
@@ -46,14 +46,16 @@ class TwoMasses:
 
     def dry_friction(self, q: float, v: float) -> float:
         """The part of the load's friction that presliding builds up gradually; at least 0."""
-        return FORMULAS["dry_level"](self.mechanics, q, v)
+        return self.mechanics._own["dry_level"](self.mechanics, q, v)
 
     def motor_conservative(self, angle: float) -> float:
-        return _motor_conservative(self.mechanics, angle)
+        return self.mechanics._own["motor_conservative"](self.mechanics, angle)
 
     def motor_friction(self, w: float, belt: float) -> float:
         """With the sign of w; 0 at w = 0."""
-        return math.copysign(_motor_level(self.mechanics, 0.0, w, belt), w) if w else 0.0
+        return (
+            math.copysign(self.mechanics._own["motor_level"](self.mechanics, 0.0, w, belt), w) if w else 0.0
+        )
 
     def spring(self, twist: float) -> float:
         """The belt's torque at rest. Backlash is a dead zone in it."""
@@ -97,7 +99,7 @@ def pchd_form(mechanics: Mechanics) -> GeneralPchd:
         return of_states
 
     def energy(q: float, v: float, angle: float, w: float, z: float) -> float:
-        stored = m.potential(q) + FORMULAS["motor_potential"](m, angle) - FORMULAS["motor_potential"](m, q)
+        stored = m.potential(q) + m._own["motor_potential"](m, angle) - m._own["motor_potential"](m, q)
         stored += sides.spring(angle - q) ** 2 / m.belt_stiffness / 2 if m.motor_inertia else 0.0
         return stored + (sides.load_inertia * v**2 + m.motor_inertia * w**2 + bristle * z**2) / 2
 
