@@ -9,6 +9,8 @@ from abc import ABC, abstractmethod
 # enough for the event loop's other work.
 _LONGEST_NAP = 0.002
 _LONGEST_SPIN = 300e-6
+_STARVED = 0.0025
+"""Seconds for which every wait must have been overdue. Needless naps make the ticks after them late."""
 _SHORT_NAP = 60e-6
 _SPELL = 0.25
 _LEAST_SLEEP = 0.1
@@ -26,13 +28,13 @@ class RealTimeLink(ABC):
     """With `spin` it polls, until a reply is overdue.
 
     A terminal's bytes are passed on by a kernel thread, which may be waiting for the very core that spins for
-    them. So for a spell the link naps between polls, at a real-time priority that brings it back on time.
-    Where that is not permitted, it only offers the core.
+    them. So the link offers the core. If replies stay overdue, it naps between polls for a spell, where it
+    may take a real-time priority that brings it back on time.
     """
 
     def __init__(self, spin: bool) -> None:
         self._spin = spin
-        self._deadline = self._spin_until = 0.0
+        self._deadline = self._spin_until = self._looked = self._starved_at = 0.0
         self._may_nap = hasattr(os, "sched_getscheduler") and os.sched_getscheduler(0) == os.SCHED_OTHER
         self._napping = self._overdue = False
         self._spell_ends = self._slept = 0.0
@@ -46,12 +48,14 @@ class RealTimeLink(ABC):
             self.wait(min(deadline, now + _LONGEST_NAP))
             return
         if deadline != self._deadline:
+            if self._looked <= self._spin_until:
+                self._starved_at = now + _STARVED
             self._deadline, self._spin_until = deadline, now + _LONGEST_SPIN
-        overdue = now > self._spin_until
+        overdue, self._looked = now > self._spin_until, now
         if self._napping:
             self._overdue |= overdue
             self._nap(now, deadline)
-        elif overdue and self._may_nap and now > self._spell_ends:
+        elif overdue and self._may_nap and now > max(self._spell_ends, self._starved_at):
             self._may_nap = self._napping = _schedule(os.SCHED_FIFO, 1)
             self._spell_ends, self._slept = now + _SPELL, 0.0
         elif overdue:
