@@ -36,16 +36,14 @@ class Feedback:
         self.against_ringing = self.energy = 0.0
         """The shaped energy at the last command."""
 
-    def update(self, elapsed: float, error: float, effort: float, age: float = 0.0) -> None:
-        """Take in an error, and the acceleration that was commanded since the last."""
-        self.observer.update(elapsed, error, effort, age)
-        if self.belt_damper is not None:
-            self.against_ringing = self.belt_damper.step(elapsed, error)
-
-    def command(self) -> float:
-        """The acceleration to ask for. Call it once after each `update`."""
-        error = self.observer
-        pull, velocity = self._spring * error.position, error.velocity
-        self.energy = 0.5 * (velocity * velocity + pull * error.position)
-        rigid = self.rolloff.step(-pull - self._damper * velocity - self._integral * error.disturbance)
+    def step(self, elapsed: float, error: float, effort: float, age: float = 0.0) -> float:
+        """The acceleration to ask for, given an error and the acceleration commanded since the last."""
+        observer = self.observer
+        if elapsed > 0.0:
+            observer.update(elapsed, error, effort, age)
+            if self.belt_damper is not None:
+                self.against_ringing = self.belt_damper.step(elapsed, error)
+        pull, velocity = self._spring * observer.position, observer.velocity
+        self.energy = 0.5 * (velocity * velocity + pull * observer.position)
+        rigid = self.rolloff.step(-pull - self._damper * velocity - self._integral * observer.disturbance)
         return rigid + self.against_ringing

@@ -126,9 +126,8 @@ def _step(gains: Gains, period: float, state_and_error: list[float]) -> list[flo
     rolloff.state, damper = filters[: len(rolloff.state)], filters[len(rolloff.state) :]
     if feedback.belt_damper:
         feedback.belt_damper.state = damper
-    feedback.update(period, error, command)
     return [
-        feedback.command(),
+        feedback.step(period, error, command),
         observer.position,
         observer.velocity,
         observer.disturbance,

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import TYPE_CHECKING
 
-from controllers.law import Envelope, Law, LawAbortError, Measurement
+from controllers.law import Envelope, Law, LawAbortError, Measurement, as_number, as_torque
 from controllers.wrapper import Wrapper
 
 if TYPE_CHECKING:
@@ -41,9 +41,22 @@ class Monitored(Wrapper):
         self._energy = _EnergyCheck(self._mechanics, self._envelope.velocity)
 
     def __call__(self, measurement: Measurement) -> float:
-        torque = Wrapper.__call__(self, measurement)
-        self._oscillation.check(measurement.time, torque)
-        self._energy.check(measurement, self.reference, self.energy)
+        # Most ticks only add up and compare. They do so here, since each further call costs a microsecond.
+        law, swings, energy = self._law, self._oscillation, self._energy
+        torque = law.__call__(measurement)
+        if type(torque) is not float:
+            torque = as_torque(torque)
+        self.reference, self.energy, self.done = law.reference, law.energy, law.done
+        retreat = swings.direction * (swings.extreme - torque)
+        if retreat < 0.0:
+            swings.extreme = torque
+        elif retreat > swings.noise:
+            swings.turn(measurement.time, torque)
+        position, acted = measurement.position, measurement.acted
+        energy.work += (position - energy.position) * (acted if acted == acted else measurement.torque)
+        energy.position = position
+        if measurement.time >= energy.due:
+            energy.judge(measurement, as_number(self.reference), as_number(self.energy))
         return torque
 
 
@@ -52,21 +65,18 @@ class _OscillationCheck:
 
     def __init__(self, limit: float) -> None:
         self._limit = limit
-        self._direction = 1.0
-        self._extreme = self._turn = self._first = 0.0
+        self.noise = _NOISE * limit
+        self.direction = 1.0
+        self.extreme = self._turn = self._first = 0.0
         self._turned = -math.inf
         self._count = 0
         self._recent = deque([0.0] * 4, maxlen=4)
 
-    def check(self, time: float, torque: float) -> None:
-        retreat = self._direction * (self._extreme - torque)
-        if retreat < 0.0:
-            self._extreme = torque
-        elif retreat > _NOISE * self._limit:
-            swing, seconds = abs(self._extreme - self._turn) / self._limit, time - self._turned
-            self._turn, self._turned = self._extreme, time
-            self._direction, self._extreme = -self._direction, torque
-            self._judge(swing, seconds)
+    def turn(self, time: float, torque: float) -> None:
+        swing, seconds = abs(self.extreme - self._turn) / self._limit, time - self._turned
+        self._turn, self._turned = self.extreme, time
+        self.direction, self.extreme = -self.direction, torque
+        self._judge(swing, seconds)
 
     def _judge(self, swing: float, seconds: float) -> None:
         recent = self._recent
@@ -99,23 +109,17 @@ class _EnergyCheck:
         self._mechanics = mechanics
         self._limit = speed_limit
         self._spare = 0.5 * mechanics.inertia * (_SPARE_SPEED * speed_limit) ** 2
-        self._time = self._position = self._judged_at = self._reference = self._stored = math.nan
-        self._due = -math.inf
-        self._given = self._top = self._work = 0.0
+        self._time = self.position = self._judged_at = self._reference = self._stored = math.nan
+        self.due = -math.inf
+        self._given = self._top = self.work = 0.0
+        """The motor's torque times the club's way, since the last judgement."""
 
-    def check(self, measurement: Measurement, reference: float, storage: float) -> None:
-        position, torque = measurement.position, measurement.acted
-        self._work += (position - self._position) * (torque if torque == torque else measurement.torque)
-        self._position = position
-        if measurement.time >= self._due:
-            self._judge(measurement, reference, storage)
-
-    def _judge(self, measurement: Measurement, reference: float, storage: float) -> None:
+    def judge(self, measurement: Measurement, reference: float, storage: float) -> None:
         mechanics, time, position = self._mechanics, measurement.time, measurement.position
-        elapsed, self._time, self._due = time - self._time, time, time + _ENERGY_BLOCK
+        elapsed, self._time, self.due = time - self._time, time, time + _ENERGY_BLOCK
         moved, self._judged_at = position - self._judged_at, position
         aimed, self._reference = abs(reference - self._reference), reference
-        work, self._work = self._work, 0.0
+        work, self.work = self.work, 0.0
         if math.isnan(elapsed):
             self._stored = storage
             return

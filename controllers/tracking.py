@@ -24,14 +24,14 @@ class Tracking(Law):
     With a belt in the model, the motor follows the path that takes the club along the reference.
     """
 
-    signals = ("reference_velocity", "disturbance", "stretch", "club_position", "club_velocity")
+    signals: tuple[str, ...] = ("reference_velocity", "disturbance", "stretch")
     reference_velocity = 0.0
     disturbance = 0.0
     """N·m on the club that the model does not explain."""
     stretch = 0.0
     """rad by which the encoder is taken to be ahead of the club."""
     club_position = club_velocity = 0.0
-    """Estimates of the club's own motion, at the time of the measurement."""
+    """With a belt in the model: estimates of the club's own motion, at the time of the measurement."""
     _plans_the_motor = True
 
     def __init__(
@@ -45,6 +45,8 @@ class Tracking(Law):
         self._compliance = mechanics.compliance if gains.compliance is None else gains.compliance
         self._motor = MotorPath(mechanics) if mechanics.resonance and self._plans_the_motor else None
         self._eccentric = bool(mechanics.eccentricity_sine or mechanics.eccentricity_cosine)
+        if self._motor:
+            self.signals += ("club_position", "club_velocity")
 
     def start(self, measurement: Measurement, period: float) -> None:
         self._period = period
@@ -111,6 +113,7 @@ class Tracking(Law):
         self.stretch = stretch
         error = measurement.position - stretch - reference
 
+        effort = 0.0
         if elapsed > 0.0:
             # Through missed ticks the torque stood still while the feedforward should have moved on.
             fed = self._fed
@@ -120,13 +123,13 @@ class Tracking(Law):
                 self._settling.watch(measurement.position, elapsed)
                 if time >= path.duration:
                     error = self._settling.seen_error(error, elapsed)
-            feedback.update(elapsed, error, effort, age)
         self._fed = feedforward
-        command = feedback.command()
+        command = feedback.step(elapsed, error, effort, age)
         self.disturbance = inertia * observer.disturbance
         self.energy = inertia * feedback.energy
-        self.club_position = reference + observer.position - (self._delay + age) * observer.velocity
-        self.club_velocity = speed + observer.velocity
+        if motor is not None:
+            self.club_position = reference + observer.position - (self._delay + age) * observer.velocity
+            self.club_velocity = speed + observer.velocity
         return (feedforward + inertia * command) / mechanics.gain
 
     def _slow_load(self, elapsed: float) -> float:

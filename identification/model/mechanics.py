@@ -109,8 +109,17 @@ class Mechanics(_Terms):  # type: ignore[misc]
 
     def load_torque(self, q: float, v: float, acceleration: float) -> float:
         """The torque `gain*u` that this motion takes. At v = 0 it holds no friction."""
-        smooth = self.inertia * acceleration + self.conservative(q)
-        return smooth if v == 0.0 else smooth + math.copysign(self._level(q, v, v, None, smooth), v)
+        own = self._own
+        smooth = self.inertia * acceleration + own["conservative"](self, q)
+        if self.custom_conservative:
+            smooth += self.custom_conservative(q)
+        if v == 0.0:
+            return smooth
+        if self.custom_friction or self.gear_loss_share or self.belt_loss_share:
+            level = self._level(q, v, v, None, smooth)
+        else:
+            level = own["friction_level"](self, q, v)
+        return smooth + level if v > 0.0 else smooth - level
 
     def _level(
         self, q: float, v: float, side: float, torque: float | None, smooth: float | None = None

@@ -3,15 +3,18 @@
 from collections import deque
 from collections.abc import Callable
 from math import inf, nan
+from operator import itemgetter
 
 from rig.loop.channel import pack_columns
+from rig.runs.columns import COLUMNS
 
+TICK = ("start", "tick", "torque", "torque_time", "lateness", "work", "limited", "braking", "drive_limited")
 Tick = tuple[float, int, float, float, float, float, bool, bool, bool]
-"""Start of the period, number, torque, torque time, lateness, work; flags limited, braking, drive limited."""
-Seen = tuple[float, float, float, float, float]
-"""Time, round trip, position, velocity and measured torque."""
+SEEN = ("time", "round_trip", "position", "velocity", "measured_torque", "missing")
+Seen = tuple[float, float, float, float, float, bool]
 Outputs = tuple[float, float, bytes]
 """The law's reference, energy and packed signals."""
+_in_order = itemgetter(*map((*TICK, *SEEN, "reference", "energy").index, COLUMNS))
 
 
 class Rows:
@@ -35,21 +38,14 @@ class Rows:
 
     def fill(self, seen: Seen, outputs: Outputs) -> None:
         """Write the row of this sample. Earlier ones have lost theirs."""
-        waiting = self.waiting
-        time, round_trip, position, velocity, measured = seen
+        waiting, time = self.waiting, seen[0]
         while waiting and waiting[0][0] + self._period <= time:
             self._give_up_first()
-        if not waiting or time < waiting[0][0]:
-            return
-        _, tick, torque, torque_time, lateness, work, limited, braking, drive_limited = waiting.popleft()
-        self._torque = torque
-        if tick < self.end:
-            reference, energy, signals = outputs
-            columns = pack_columns(
-                tick, time, position, velocity, torque, reference, energy, measured, lateness,
-                round_trip, work, position != position, limited, braking, torque_time, drive_limited,
-            )  # fmt: skip
-            self._put(columns + signals)
+        if waiting and time >= waiting[0][0]:
+            tick = waiting.popleft()
+            self._torque = tick[2]
+            if tick[1] < self.end:
+                self._put(pack_columns(*_in_order(tick + seen + outputs)) + outputs[2])
 
     def finish(self) -> None:
         while self.waiting:
@@ -57,4 +53,4 @@ class Rows:
 
     def _give_up_first(self) -> None:
         start, _, _, _, lateness, *_ = self.waiting[0]
-        self.fill((start + max(lateness, 0.0), nan, nan, nan, nan), self.blank)
+        self.fill((start + max(lateness, 0.0), nan, nan, nan, nan, True), self.blank)

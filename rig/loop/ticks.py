@@ -112,7 +112,7 @@ class Ticks:
                 time -= origin
                 acted = rows.torque_before(time) if waiting else request
                 guard.sample(time, position, acted)
-                newest = (time, round_trip, position, encoder.velocity, measured)
+                newest = (time, round_trip, position, encoder.velocity, measured, position != position)
             if newest and time >= 0.0 and guard.ending is None and not guard.over:
                 seen.time, seen.position, seen.velocity = time, position, encoder.velocity
                 seen.torque, seen.age, seen.acted = request, torque_time - time, acted
