@@ -38,6 +38,9 @@ COMMANDS = [
     "validate runs/model.json runs",
     f"hold {CONTROL} --target 0.3 --duration 1 --force",
     f"putt {CONTROL} --speed 2 --force",
+    f"putt {CONTROL} --distance 1.5 --ball --learn --force",
+    "rolled 1.5",
+    "learned",
     f"swing-up {CONTROL} --balance 0 --force",
     f"run {CONTROL} --controller pd --target 0.3 --duration 1 --force",
     f"tune {CONTROL} --force",
@@ -151,7 +154,9 @@ def json_surface():
 
 
 def collected(*surfaces):
-    found = {subject: set(words) for surface in surfaces for subject, words in surface()}
+    found = {}
+    for subject, words in (entry for surface in surfaces for entry in surface()):
+        found.setdefault(subject, set()).update(words)
     return {subject: words for subject, words in found.items() if words}
 
 
