@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from controllers.law import Envelope, Law, LawAbortError, Measurement, as_number, as_torque
 from controllers.wrapper import Wrapper
@@ -30,8 +30,10 @@ _CREDIT_TIME = 2.0
 class Monitored(Wrapper):
     """A law, watched. Raises `LawAbortError` with the cause `oscillation` or `energy`."""
 
-    def __init__(self, law: Law, mechanics: "Mechanics", envelope: Envelope) -> None:
+    def __init__(self, law: Law, mechanics: "Mechanics", envelope: Envelope, **notes: Any) -> None:
+        """`notes` are kept with the run, beside the law's own description."""
         super().__init__(law)
+        self._notes = notes
         self._mechanics = mechanics
         self._envelope = envelope
 
@@ -58,6 +60,9 @@ class Monitored(Wrapper):
         if measurement.time >= energy.due:
             energy.judge(measurement, as_number(self.reference), as_number(self.energy))
         return torque
+
+    def describe(self) -> dict[str, Any]:
+        return {**super().describe(), **self._notes}
 
 
 class _OscillationCheck:
@@ -93,8 +98,10 @@ class _OscillationCheck:
         if growing or min(recent[1], recent[2], swing) > _VIOLENT:
             raise LawAbortError(
                 "oscillation",
-                f"The controller's torque swings by {swing * self._limit:.2g} N·m and is not dying down. "
-                "Lower the bandwidth, or measure the rig's response with `golfrig tune`.",
+                f"The controller's torque swings by {swing * self._limit:.2g} N·m at about "
+                f"{0.5 / max(seconds, 1e-4):.0f} Hz and is not dying down. Lower the bandwidth, or measure "
+                "the rig's response with `golfrig tune`. In a law of your own, filter the speed, and divide "
+                "the club's torque by the gear ratio.",
             )
 
 

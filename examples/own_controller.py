@@ -6,7 +6,7 @@ golfrig run --bench bench.toml --model runs/model.json --controller own_controll
 from controllers import Law
 
 BANDWIDTH = 6.0  # rad/s
-SMOOTHING = 0.015  # s; keeps the damper off the belt's resonance
+SMOOTHING = 0.012  # s; two such lags keep the damper off the belt's resonance
 
 
 class Putter(Law):
@@ -15,12 +15,13 @@ class Putter(Law):
     def __init__(self, mechanics, trajectory, envelope):
         self.model, self.stroke = mechanics, trajectory
         self.share = min(1.0, envelope.period / SMOOTHING)
-        self.speed_error = self.feedback = 0.0
+        self.rough = self.speed_error = self.feedback = 0.0
 
     def __call__(self, seen):
         model = self.model
         self.reference, speed, _ = self.stroke(seen.time)
-        self.speed_error += self.share * (seen.velocity - speed - self.speed_error)
+        self.rough += self.share * (seen.velocity - speed - self.rough)
+        self.speed_error += self.share * (self.rough - self.speed_error)
         error = seen.position - self.reference
         self.feedback = -model.inertia * BANDWIDTH * (BANDWIDTH * error + 2 * self.speed_error)
         # The torque acts a little later, so it is the one for that moment.

@@ -39,8 +39,12 @@ def test_tutorial_leads_to_a_putt_with_ones_own_controller(golfrig, tmp_path):
     text = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8").replace("\\\n", " ")
     for line in re.findall(r"^\$ golfrig ((?!sim|serve).*)", text, re.MULTILINE):
         words = line.replace("--bench bench.toml", "--bench sim:odrive-can --plant belt --virtual-time")
+        words += " --ball" * words.startswith(("putt", "run"))
         done = golfrig(*shlex.split(words, comments=True), "--json")
         assert done.status == 0, done.err
         if "Putter" in line:
             speed = done.json["speed"]
-    assert speed == pytest.approx(3, rel=0.01)
+    assert speed == pytest.approx(3, rel=0.01) and done.json["hit"]
+    assert golfrig("report", "runs", "--no-baselines").status == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Putter: putt at 3 rad/s" in page and f"{speed:.4f} rad/s" in page and "rolled 2.270 m" in page

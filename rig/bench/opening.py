@@ -79,7 +79,8 @@ def open_bench(
     elif plant is not None or virtual_time or device or ball:
         raise InputError(
             "A plant, a teed ball and virtual time exist only on a simulated bench, and a bench file would "
-            "move the real motor. Use --bench sim:PROTOCOL, or leave those options out."
+            "move the real motor. Use --bench sim:PROTOCOL, or leave those options out. "
+            "If the file reaches `golfrig sim`, give --plant, --device and --ball to that."
         )
     else:
         config = bench if isinstance(bench, BenchConfig) else load_bench(bench)

@@ -103,7 +103,10 @@ def run(
         speed=speed,
         gains=gains,
     )
-    stroke = [] if result.speed is None else [f"At the ball: {result.speed:.4f} rad/s."]
+    stroke = []
+    if speed and result.speed is not None:
+        ball = "ball hit, which counts in the tracking error" if result.hit else "no ball"
+        stroke = [f"At the ball: {result.speed:.4f} rad/s ({result.speed / speed - 1:+z.2%}), {ball}."]
     shell.finish_runs(job.as_json, result.summary(), *stroke, tracking_line(result.tracking_rms))
 
 

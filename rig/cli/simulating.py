@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hil_sim import Simulator
 
 Settings = list[str] | None
+_REMARKS = {"watchdog": " (golfrig trips it on purpose before a run, to prove it)"}
 
 
 def sim(
@@ -71,12 +72,15 @@ def sim(
         shell.finish(as_json, {"bench": text, "settings": tables}, text)
         shell.messages.print(f"Running. Type a fault ({', '.join(hil_sim.FAULTS)}) or heal; Ctrl-C ends it.")
         threading.Thread(target=_obey, args=(simulator,), daemon=True).start()
-        reported = -1.0
+        reported, rolled = -1.0, 0
         while not over.wait(0.2):
             fresh = [event for event in simulator.events() if event[0] > reported]
             for time, name in fresh:
-                shell.messages.print(f"{time:.3f} s: {name}")
+                shell.messages.print(f"{time:.3f} s: {name}{_REMARKS.get(name, '')}")
                 reported = time
+            for shot in simulator.shots()[rolled:]:
+                shell.messages.print(f"{shot.time:.3f} s: the ball rolled {shot.distance:.3f} m")
+                rolled += 1
 
 
 def _obey(simulator: "Simulator") -> None:

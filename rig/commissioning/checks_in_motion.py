@@ -86,7 +86,7 @@ def gear_ratio_step(config: BenchConfig, scale: AngleScale | None) -> Step:
         fits = f"Set axis.gear_ratio = {scale.gear_ratio:.3g}, or the exact ratio near it, and check again."
         return Step("gear_ratio", "fail", scale.message, fits if scale.low else by_hand)
     if scale is not None and scale.verified:
-        return Step("gear_ratio", "pass", f"A wide swing confirms {given:g}: {scale.gear_ratio:.3g} fits.")
+        return Step("gear_ratio", "pass", f"A wide swing measures {scale.gear_ratio:.2f}, as stated.")
     finding = f"The ratio of {given:g} could not be verified: that takes a swing of about 1 rad each way."
     return Step("gear_ratio", "warn", finding, f"If it is wrong, so is every stroke. {by_hand}")
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rig.config.bench import PuttingConfig
-from rig.control.memory import Roll
 from rig.errors import InputError
 from rig.runs.impact import Array
+from rig.runs.memory import Roll
 
 if TYPE_CHECKING:
     from identification import Mechanics

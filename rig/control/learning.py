@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rig.control.memory import Lesson
 from rig.runs.impact import Array
+from rig.runs.memory import Lesson
 
 LARGEST = 0.05
 """A rig that needs more needs a new model."""

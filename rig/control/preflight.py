@@ -32,6 +32,8 @@ GainsSource = Gains | Tuning | str | os.PathLike[str] | None
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 _FORCE = "--force (force=True) overrides this."
+_SIGNS = f"If the motion was not meant, check the signs of the feedback. {_FORCE}"
+_ADVICE = {"law_error": "", "non_finite_torque": "", "position_limit": _SIGNS, "velocity_limit": _SIGNS}
 _LONGEST_REHEARSAL = 60.0
 
 
@@ -56,8 +58,8 @@ class Setup:
     transmission: Transmission | None
     force: bool
 
-    def monitored(self, law: Law) -> Law:
-        return Monitored(law, self.mechanics, self.bench.envelope)
+    def monitored(self, law: Law, **notes: Any) -> Law:
+        return Monitored(law, self.mechanics, self.bench.envelope, **notes)
 
     def run(self, law: Law, duration: float, name: str, note: str) -> Run:
         return self.bench.run(law, duration, name=name, note=note, model=self.model)
@@ -103,7 +105,7 @@ class Setup:
                     raise BenchError(f"{error} Nothing has moved.", error.cause) from error
                 raise InputError(
                     f"The controller failed its rehearsal on the model ({error.cause}); nothing has moved. "
-                    f"{error} {_FORCE}"
+                    f"{error} {_ADVICE.get(error.cause, _FORCE)}".rstrip()
                 ) from error
 
     def _plant(self, start: float, more_delay: float) -> hil_sim.PlantParameters:

@@ -13,11 +13,12 @@ from controllers.stroke import quickened
 from rig.bench.bench import Bench
 from rig.config.bench import PuttingConfig
 from rig.config.tables import checked
-from rig.control import learning, memory
+from rig.control import learning
 from rig.control.distance import Green
 from rig.control.preflight import GainsSource, Setup, as_input_error, vetted
 from rig.control.rolls import green_key
 from rig.errors import InputError
+from rig.runs import memory
 from rig.runs.results import Putted, putted
 from rig.runs.run import Run
 from rig.runs.strokes import Struck, struck

@@ -8,9 +8,10 @@ from typing import Any
 
 from rig.bench.bench import Bench
 from rig.config.bench import PuttingConfig
-from rig.control import learning, memory
+from rig.control import learning
 from rig.control.distance import Green
 from rig.errors import InputError
+from rig.runs import memory
 from rig.runs.purpose import purpose
 from rig.runs.run import Run, load_run
 from rig.runs.strokes import putting_of, recorded_mechanics, struck
@@ -51,10 +52,10 @@ def report_roll(bench: Place, distance: float, run: Run | str | os.PathLike[str]
     mechanics, putting, name = recorded_mechanics(run), putting_of(run), run.path.name
     measured = struck(run, mechanics)
     if measured is None or not measured.hit:
-        why = "missed the ball" if measured else "has no measured speed"
-        raise InputError(
-            f"The stroke {name} {why} ({run.status}), so no roll can be told of it. Name another run."
-        )
+        why = "met no ball" if measured else f"has no measured speed ({run.status})"
+        simulated = run.metadata["simulation"]
+        remedy = "Start the simulator with --ball." if measured and simulated else "Name another run."
+        raise InputError(f"The stroke {name} {why}, so it has no roll. {remedy}")
     key = green_key(run.metadata["bench"]["name"], putting)
     roll = memory.Roll(run=name, id=run.metadata["id"], speed=measured.speed, distance=distance)
     with memory.changing(folder) as kept:

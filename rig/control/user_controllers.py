@@ -7,9 +7,11 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from controllers import PD, GravityPD, Law, plan_move, plan_stroke
+from controllers.stroke import at_ball
 from rig.bench.bench import Bench
 from rig.control.preflight import GainsSource, Setup, as_input_error, vetted
 from rig.errors import InputError
+from rig.runs.purpose import GIVEN_STROKE
 from rig.runs.results import Controlled, tracking_rms
 from rig.runs.strokes import passage_in
 from rig.system.user_code import load_object
@@ -49,7 +51,8 @@ def run_controller(
     if isinstance(controller, str):
         if controller not in BASELINES and ":" not in controller:
             raise InputError(
-                f"Unknown controller '{controller}'. Give {', '.join(BASELINES)} or MODULE:OBJECT."
+                f"Unknown controller '{controller}'. Give {', '.join(BASELINES)} or MODULE:OBJECT, "
+                "such as mine.py:Putter for the class Putter in that file."
             )
         maker = BASELINES.get(controller) or load_object(controller)
     setup = vetted(bench, model, gains, bandwidth, force)
@@ -57,6 +60,7 @@ def run_controller(
     with bench.job():
         start = bench.wait_until_hanging(model)
         offers: dict[str, Any] = {}
+        notes = {}
         with as_input_error():
             if target is not None:
                 offers = {
@@ -65,12 +69,15 @@ def run_controller(
                 }
             elif speed is not None:
                 offers = {"trajectory": plan_stroke(setup.mechanics, bench.envelope, start, speed, angle)}
+                ball = at_ball(offers["trajectory"], angle)
+                notes = {GIVEN_STROKE: {"speed": speed, "angle": angle, "time": ball.time}}
         duration = duration or (_DURATION if speed is None else offers["trajectory"].duration)
-        law = setup.monitored(_made(maker, setup, offers))
+        law = setup.monitored(_made(maker, setup, offers), **notes)
         setup.rehearse(law, duration, start)
         run = setup.run(law, duration, str(law.describe().get("name", "controller")), note)
     passage = None if speed is None else passage_in(run, setup.mechanics, angle)
-    return setup.judged(Controlled((run,), tracking_rms(run), passage.speed if passage else None))
+    at_the_ball = (passage.speed, passage.impulse is not None) if passage else ()
+    return setup.judged(Controlled((run,), tracking_rms(run), *at_the_ball))
 
 
 def _made(maker: Any, setup: Setup, motion: dict[str, Any]) -> Law:

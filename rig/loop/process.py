@@ -13,6 +13,7 @@ from pathlib import Path
 import cloudpickle
 
 from drivers import open_link
+from drivers.interface import Link, LinkError
 from rig.config.bench import BenchConfig
 from rig.errors import InputError, RigError
 from rig.loop import pacing
@@ -33,11 +34,20 @@ def main(connection: Connection, config: BenchConfig, memory: int) -> None:
         runner.run(SupervisedEngine(connection, config, channel).serve())
 
 
+def _open_link(config: BenchConfig, spin: bool) -> Link:
+    try:
+        return open_link(config.drive, spin=spin)
+    except LinkError as error:
+        if not config.simulated_plant:
+            raise
+        raise LinkError(f"This bench file is for `golfrig sim`. Is that still running? {error}") from error
+
+
 class SupervisedEngine(Engine):
     def __init__(self, connection: Connection, config: BenchConfig, channel: Channel) -> None:
         spin = config.loop.pacing == "precise"
         pace = pacing.precise() if spin else pacing.economical
-        link = partial(open_link, config.drive, spin=spin)
+        link = partial(_open_link, config, spin)
         super().__init__(config, link, pace, channel, True, claim_priority(spin))
         self._connection = connection
         self._journal: Journal | None = None

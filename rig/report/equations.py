@@ -6,6 +6,7 @@ import numpy as np
 
 from identification import Model
 from identification.model.formulas import formulas_of
+from identification.model.terms import TERMS
 from rig.report.markup import number
 
 _MEANINGS = {
@@ -60,6 +61,11 @@ def meaning(model: Model, parameter: str) -> str:
         if parameter in part.guesses:
             return f"Of your own {part.name}"
     return _MEANINGS.get(parameter, "")
+
+
+def term_meaning(term: str) -> str:
+    """That of its first parameter. Empty for a user's term."""
+    return _MEANINGS.get(next(iter(TERMS[term].parameters)), "") if term in TERMS else ""
 
 
 def equations(model: Model, *, numbers: bool) -> dict[str, str]:

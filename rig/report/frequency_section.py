@@ -62,7 +62,11 @@ def _bode(model: Model, hertz: Array, measured: Array, predicted: Array) -> Figu
     for x, response, style in (
         (grid, spectra.linear_response(model, grid), {"color": BLUE, "label": "model, linearised"}),
         (hertz, measured, {"color": GREY, "label": "measured", "marker": "o", "markersize": 6, "ls": ""}),
-        (hertz, predicted, {"color": RED, "label": "model", "marker": "+", "markersize": 5, "ls": ""}),
+        (
+            hertz,
+            predicted,
+            {"color": RED, "label": "model, same torque", "marker": "+", "markersize": 5, "ls": ""},
+        ),
     ):
         gain.plot(x, 20 * np.log10(abs(response).clip(min=1e-12)), **style)
         phase.plot(x, (np.angle(response, deg=True) + 270) % 360 - 270, **style)
@@ -86,7 +90,9 @@ def _residual(name: str, found: spectra.Residual, units: Units) -> Figure:
     top.set_xlabel("frequency (Hz)")
     drawing.logarithmic(top, "x")
     drawing.logarithmic(top, "y")
-    bottom.axhspan(-found.chance, found.chance, color=GREY, alpha=0.2, linewidth=0, label="chance, 99 %")
+    bottom.axhspan(
+        -found.chance, found.chance, color=GREY, alpha=0.2, linewidth=0, label="correlation by chance, 99 %"
+    )
     drawing.trace(bottom, found.lag, found.correlation, BLUE)
     bottom.set_ylim(-1.05, 1.05)
     return drawing.with_legend(figure)

@@ -12,7 +12,7 @@ from identification.model.grading import GOOD_VALIDATION
 from rig.report import model_figures
 from rig.report.assessment import Assessment, records_of
 from rig.report.drawing import Array, Units
-from rig.report.equations import equations, meaning
+from rig.report.equations import equations, meaning, term_meaning
 from rig.report.inputs import Entry
 from rig.report.markup import Blocks, Plot, amount, badge, counted, number, percent, table, tag
 
@@ -20,7 +20,7 @@ _MOST_PREDICTIONS = 4
 _DIVERGED = 1e3
 _METHODS = {
     "refined": "Passive, with state-dependent dissipation and a fitted energy",
-    "paper": "Passive, with constant matrices: the paper's method",
+    "paper": "Passive, with constant matrices: the paper's method (Junker et al., 2022)",
     "unprojected": "The paper's fit before its projection; it need not be passive",
     "physics": "The equation of motion, with the priors given and the rest by regression",
     "edmdc": "Linear in lifted states (EDMD with control)",
@@ -136,7 +136,7 @@ def parameter_table(model: Model, truth: Mapping[str, float] | None = None) -> E
         )
         for name, value in model.parameters.items()
     )
-    return table(("Parameter", "Value", "True", "Unit", "95 % interval", "Meaning"), rows, numeric=[1, 2])
+    return table(("Parameter", "Value", "True", "Unit", "95 % interval", "Meaning"), rows, numeric=[1, 2, 4])
 
 
 def parameters_section(model: Model, truth: Mapping[str, float]) -> Blocks:
@@ -186,12 +186,13 @@ def parameters_section(model: Model, truth: Mapping[str, float]) -> Blocks:
         trials = (
             (
                 trial.term,
+                term_meaning(trial.term),
                 _change(trial.error_ratio),
                 badge("kept", "good") if trial.kept else badge("dropped", "plain"),
             )
             for trial in sorted(model.selection, key=lambda trial: not trial.kept)
         )
-        yield table(("Term", "Error with it", ""), trials, numeric=[1])
+        yield table(("Term", "Meaning", "Error with it", ""), trials, numeric=[2])
     if any(source.excluded for source in model.sources):
         yield tag("h3", "Stretches left out")
         yield tag(

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from controllers.swing_up import BALANCING
+from rig.errors import InputError
 from rig.report.markup import amount, number
+from rig.runs.memory import recall
 from rig.runs.purpose import purpose
 from rig.runs.results import held, swung_up, tracking_rms
 from rig.runs.run import Run
@@ -36,12 +38,16 @@ def outcome(run: Run) -> Outcome:
         task = f"Putt at {number(aim['speed'])} rad/s"
         if "distance" in aim:
             task = f"Putt to {number(aim['distance'])} m, at {number(aim['speed'])} rad/s"
+        if run.name != "putt":
+            task = f"{run.name}: {task.lower()}"
         if (stroke := struck(run)) is None:
             return Outcome(task, "")
         launch = f" at {stroke.ball_speed:.2f} m/s" if stroke.ball_speed else ""
         detail = (
             f"{100 * abs(stroke.speed / aim['speed'] - 1):.2f} % off" + f", ball away{launch}" * stroke.hit
         )
+        if (roll := _reported_roll(run)) is not None:
+            return Outcome(task, f"rolled {roll:.3f} m", f"{stroke.speed:.4f} rad/s, {detail}")
         return Outcome(task, f"{stroke.speed:.4f} rad/s", detail)
     if run.name == "swing-up" and measurable and np.any(run.columns.get("phase") == BALANCING):
         swing = swung_up(run, run.metadata["law"].get("torque"))
@@ -51,3 +57,11 @@ def outcome(run: Run) -> Outcome:
         return Outcome("Measure the response", "")
     error = tracking_rms(run) if measurable else None
     return Outcome(run.name, "" if error is None else f"{amount(error, 'rad')} RMS")
+
+
+def _reported_roll(run: Run) -> float | None:
+    try:
+        greens = recall(run.path.parent).rolls.values()
+    except InputError:
+        return None
+    return next((roll.distance for rolls in greens for roll in rolls if roll.id == run.metadata["id"]), None)

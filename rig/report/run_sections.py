@@ -190,7 +190,7 @@ def _control_row(run: Run) -> list[Content]:
     else:
         result = tag("div", _status(run), tag("small", run.cause))
     return [
-        run.path.name,
+        tag("div", run.path.name, tag("small", run.metadata["note"])),
         achieved.task,
         result,
         amount(tracking_rms(run) if run.status == "completed" else None, "rad"),

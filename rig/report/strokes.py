@@ -27,7 +27,8 @@ def stroke_plots(runs: Sequence[Run]) -> Blocks:
     yield Plot(
         "speed at the ball",
         partial(_through_the_ball, run, stroke),
-        "The encoder is on the motor, so a belt rings in it. After the ball the stroke is planned anew.",
+        "The encoder's speed shows its steps, late replies and any ringing of a belt. "
+        "Shortly after the ball, golfrig's own stroke is planned anew.",
     )
     if len(strokes) > 1:
         yield Plot(
@@ -44,7 +45,8 @@ def _through_the_ball(run: Run, stroke: Struck) -> Figure:
     near = (time > _AROUND[0]) & (time < _AROUND[1]) & np.isfinite(run["position"])
     seen = np.isfinite(run["position"])
     early, late = (np.interp(time[near] + shift, time[seen], run["position"][seen]) for shift in (-_SPAN, 0))
-    top.plot(1e3 * time[near], run["reference_velocity"][near], color=GREY, linewidth=3, label="reference")
+    if (planned := run.columns.get("reference_velocity")) is not None:
+        top.plot(1e3 * time[near], planned[near], color=GREY, linewidth=3, label="plan")
     top.plot(1e3 * time[near], (late - early) / _SPAN, color=BLUE, linewidth=0.8, label="encoder")
     top.plot(0, stroke.speed, "o", color=RED, label=f"club, {stroke.speed:.3f} rad/s")
     bottom.plot(1e3 * time[near], run["torque"][near], color=INK, linewidth=0.8)
@@ -65,7 +67,7 @@ def _by_stroke(strokes: Sequence[tuple[Run, Struck]]) -> Figure:
             panel.plot(numbers[rows], errors[rows], "o", color=colour, markersize=4, label=label)
     if learning.any():
         used = [100 * aim["learning"]["correction"] for aim in aims if aim.get("learning")]
-        panel.plot(numbers[learning], used, "_", color=ORANGE, markersize=9, label="correction used")
+        panel.plot(numbers[learning], used, "_", color=ORANGE, markersize=14, mew=2, label="correction used")
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
     panel.margins(x=0.05)
     return drawing.with_legend(figure)

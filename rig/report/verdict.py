@@ -38,8 +38,8 @@ def verdict(inputs: Inputs, assessment: Assessment | None) -> Verdict:
     if validation:
         runs = counted(len(validation.records), "run")
         reason = (
-            f"It predicts {runs} that it {'was' if assessment.on_training_data else 'was not'} fitted to "
-            f"with an error of {amount(validation.rms, model.position_unit)} RMS, "
+            f"On {runs} that it {'was' if assessment.on_training_data else 'was not'} fitted to, "
+            f"its prediction is off by {amount(validation.rms, model.position_unit)} RMS, "
             f"{manner(validation.horizon)}: {percent(validation.relative_error)} of the motion."
         )
     if validation and (share := _disturbed_share(assessment)):
@@ -156,12 +156,13 @@ def _warnings(inputs: Inputs, assessment: Assessment | None) -> Iterator[str]:
     yield from inputs.unreadable
     if inputs.tuning and not inputs.tuning.margins.meet(REQUIRED):
         yield f"The gains give {inputs.tuning.margins}; required are {REQUIRED}."
-    missed, unanswered, ticks = _lost_ticks(inputs)
-    if missed + unanswered > _MANY_LOST * ticks:
-        yield (
-            f"The loop missed {percent(missed / ticks)} of its ticks, and {percent(unanswered / ticks)} "
-            "had no reply in time. Check the computer's load and the link."
-        )
+    lost = {
+        run.path.name: (timing["missed"] + timing["missing_replies"]) / max(timing["ticks"], 1)
+        for run in in_real_time(inputs.runs)
+        if (timing := run.metadata["timing"])
+    }
+    if many := [f"{name} ({percent(share)})" for name, share in lost.items() if share > _MANY_LOST]:
+        yield f"Ticks were missed or had no reply in {_listed(many)}. Check the computer's load and the link."
 
 
 def _listed(names: Sequence[str]) -> str:

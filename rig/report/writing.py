@@ -124,10 +124,10 @@ def write_report(
 def _sections(
     inputs: Inputs, assessment: Assessment | None, against: Model | str | os.PathLike[str] | None
 ) -> dict[str, Blocks]:
-    sections: dict[str, Blocks] = {}
+    sections = {"Validation": model_sections.validation_section(assessment)} if assessment else {}
+    sections["Control"] = run_sections.control_section(inputs.entries)
     if assessment:
-        sections = {
-            "Validation": model_sections.validation_section(assessment),
+        sections |= {
             "Two models": _two_models(inputs, assessment, against),
             "Frequency response": frequency_section(assessment),
             "Baselines": model_sections.baselines_section(assessment),
@@ -135,7 +135,6 @@ def _sections(
             "Matrices": model_sections.matrices_section(assessment.model),
             "Friction and energy": model_sections.energy_section(assessment),
         }
-    sections["Control"] = run_sections.control_section(inputs.entries)
     if inputs.tuning:
         sections["Gains and margins"] = run_sections.tuning_section(inputs.tuning)
     units = Units(inputs.model.position_unit if inputs.model else "rad")

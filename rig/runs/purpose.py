@@ -6,6 +6,8 @@ from typing import Any
 from controllers.stroke import at_ball
 from controllers.trajectory import Knot, Trajectory
 
+GIVEN_STROKE = "given_stroke"
+"""In a law's metadata: the stroke that a user's controller was handed."""
 _BEFORE_THE_BALL, _AFTER_THE_BALL = 0.07, 0.25
 """Seconds in which a ball that lies a little off may be met, and in which a belt rings after it."""
 
@@ -13,6 +15,8 @@ _BEFORE_THE_BALL, _AFTER_THE_BALL = 0.07, 0.25
 def purpose(metadata: Mapping[str, Any]) -> dict[str, Any] | None:
     """The `speed`, `angle` and `time` that a putt aimed at, and all else that it recorded, or None."""
     law = metadata["law"]
+    if GIVEN_STROKE in law:
+        return dict(law[GIVEN_STROKE])
     if metadata["name"] != "putt" or "stretch" not in metadata["units"] or not _swings(law):
         return None
     stated = {"angle": 0.0, **law.get("stroke", {})}

@@ -85,6 +85,8 @@ class Controlled(Result):
     """None if the controller sets no `reference`."""
     speed: float | None = None
     """rad/s just before the ball, if it was given a stroke."""
+    hit: bool | None = None
+    """Whether it then met a ball, whose impact counts in `tracking_rms`."""
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from rig.bench.bench import Bench
 from rig.commissioning import checking
 from rig.config.plan import Plan
 from rig.config.tables import Table
-from rig.control import memory
 from rig.control.preflight import GainsSource, vetted
 from rig.errors import InputError
+from rig.runs import memory
 from rig.runs.results import Tuned
 from rig.runs.run import load_run
 from rig.serve import analyses, commands

@@ -9,7 +9,7 @@ from identification import Mechanics
 from rig.config.bench import PuttingConfig
 from rig.control.distance import Green
 from rig.control.learning import LARGEST, correction
-from rig.control.memory import MOST_KEPT, Lesson, Roll
+from rig.runs.memory import MOST_KEPT, Lesson, Roll
 
 
 def practised(speeds, bias, scatter=0.0003):
