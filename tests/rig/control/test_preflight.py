@@ -77,8 +77,9 @@ def test_forced_gains_are_stopped_by_the_monitor_inside_the_limits(on, identifie
 )
 def test_rehearsal_holds_a_law_to_the_limits_of_this_bench(on, identified, torque, limits, cause):
     bench = on("paper", limits=limits)
-    with pytest.raises(rig.InputError, match=f"rehearsal.*{cause}"):
+    with pytest.raises(rig.InputError, match=f"rehearsal.*{cause}") as refused:
         rig.run_controller(bench, identified("paper"), Constant(torque), 2.0)
+    assert ("--force" in str(refused.value)) == ("signs" in str(refused.value)) == math.isfinite(torque)
     assert not bench.simulator.trace().position.any()
     assert not list(bench.out.iterdir())
     assert bench.fault is None

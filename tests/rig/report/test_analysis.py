@@ -73,7 +73,7 @@ def test_report_has_truth_frequencies_and_a_second_model(report, recorded_sessio
     session = recorded_session("paper")
     _, page = report(session.runs, model=session.model, against=identified(method="paper"))
     assert page.row("inertia", "kg·m²", "0.1445", "Of everything that moves, seen from the load")
-    assert page.row("Method", "refined", "paper") and page.row("load", "kept")[1].endswith("% lower")
+    assert page.row("Method", "refined", "paper") and page.row("load", "kept")[2].endswith("% lower")
     assert {"frequency response of the model", "residual of 0004-multisine.parquet"} <= set(page.images)
     assert "0.65" in page.row("Natural frequencies")[1]
 
