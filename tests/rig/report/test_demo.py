@@ -87,8 +87,8 @@ def test_report_repeats_the_figures_of_model_and_controllers(result, page):
 
 def test_report_draws_every_figure(page):
     assert [name.split()[0] for name in page.images] == [
-        *("prediction", "speed", "error"),
-        *("frequency", "residual", "baselines", "learned", "energy", *["response"] * 4),
+        *("prediction", "speed", "error", *["response"] * 4),
+        *("frequency", "residual", "baselines", "learned", "energy"),
         *["run"] * 6,
     ]
     baselines = next(image for name, image in page.images.items() if name.startswith("baselines"))

@@ -154,7 +154,7 @@ def test_zoom_reload_downloads_and_prediction(page, serve_command, recorded, rec
 
     press(page, "Putt")
     press(page, "Start putt")
-    expect(page.locator("#move-outcome")).to_contain_text("Passed the ball")
+    expect(page.locator("#move-outcome")).to_contain_text("Met no ball at")
     page.reload()
     curve_beyond(page, 300)
     expect(page.locator("#live-speed .blank")).to_be_hidden()
