@@ -35,12 +35,18 @@ SIGNALS = [
 
 
 def on_every_protocol(cases):
-    """`make test` takes every third case, on one protocol in turn; `make test-system` takes the rest."""
+    """`make test` takes every third case, on one protocol in turn; `make test-system` each on two."""
+
+    def marks(row, column):
+        if row % 3 == 0 and (row // 3 - column) % 4 == 1:
+            return []
+        return [pytest.mark.system, *[pytest.mark.exhaustive] * ((row + column) % 2)]
+
     return [
         pytest.param(
             protocol,
             *case,
-            marks=[] if row % 3 == 0 and (row // 3 - column) % 4 == 1 else [pytest.mark.system],
+            marks=marks(row, column),
             id="-".join([protocol, *(getattr(part, "name", str(part)) for part in case[:2])]),
         )
         for row, case in enumerate(cases)

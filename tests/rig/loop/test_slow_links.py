@@ -137,7 +137,9 @@ def test_planners_allow_for_the_age_in_their_stopping_distance(open_sim):
 
 
 @pytest.mark.system
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize(
+    "protocol", [*PROTOCOLS[:2], *(pytest.param(p, marks=pytest.mark.exhaustive) for p in PROTOCOLS[2:])]
+)
 def test_model_from_one_adapter_putts_through_another(open_sim, protocol):
     with open_sim(protocol, latency=0.003) as bench:
         model = rig.session(bench).model

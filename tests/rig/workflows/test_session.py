@@ -40,7 +40,10 @@ def test_whole_job_in_virtual_time(tmp_path, protocol):
 
 @pytest.mark.realtime
 @pytest.mark.system
-@pytest.mark.parametrize("protocol", hil_sim.PROTOCOLS)
+@pytest.mark.parametrize(
+    "protocol",
+    [hil_sim.PROTOCOLS[0], *(pytest.param(p, marks=pytest.mark.exhaustive) for p in hil_sim.PROTOCOLS[1:])],
+)
 def test_whole_job_in_real_time(tmp_path, protocol):
     with rig.open_bench(f"sim:{protocol}", tmp_path) as bench:
         session_and_putt(bench)
