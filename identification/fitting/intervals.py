@@ -18,7 +18,7 @@ def scatter(problem: Shooting, estimate: Estimate, linear: Linearisation, blocks
     count, room = len(blocks), np.tile([[-10.0], [10.0]], len(estimate.structure.free))
     if count <= 2:
         return np.asarray(room[1])
-    steps = np.array(steps_without(blocks, linear, problem.weights(estimate.errors), room))
+    steps = steps_without(blocks, linear, problem.weights(estimate.errors), room)
     return np.asarray(stdtrit(count - 1, 0.975) * np.sqrt((count - 1) * steps.var(axis=0)))
 
 

@@ -1,13 +1,13 @@
 """Choice of terms by cross-validation, preferring the simpler model."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from identification.fitting.cogging import RippleSearch
-from identification.fitting.shooting import Estimate, Linearisation, Shooting, Variant, best_step
+from identification.fitting.shooting import Estimate, Linearisation, Shooting, Variant, best_steps
 from identification.model.custom import Term
 from identification.model.findings import Trial
 from identification.model.structure import Values, guesses_of, name_of, parameters_of
@@ -41,9 +41,9 @@ def folds(count: int) -> list[Mask]:
     return [labels == label for label in np.unique(labels)]
 
 
-def steps_without(masks: Iterable[Mask], linear: Linearisation, weights: Array, room: Array) -> list[Array]:
+def steps_without(masks: Sequence[Mask], linear: Linearisation, weights: Array, room: Array) -> Array:
     """For each mask, how the parameters would move if those windows were missing."""
-    return [best_step(np.tensordot(weights * ~mask, linear.grams, 1), room) for mask in masks]
+    return best_steps(np.tensordot(weights * ~np.array(masks), linear.grams, 1), room)
 
 
 def held_out_errors(problem: Shooting, estimate: Estimate, linear: Linearisation, room: Array) -> Array:

@@ -8,8 +8,8 @@ from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
+from identification.fitting.steps import best_steps
 from identification.model.mechanics import Dynamics
 from identification.model.simulation import Windows
 from identification.model.structure import Structure, Values
@@ -66,22 +66,6 @@ class Linearisation:
     def of(self, columns: Sequence[int]) -> "Linearisation":
         kept = [*columns, -1]
         return replace(self, grams=self.grams[:, kept][:, :, kept], start_steps=self.start_steps[:, :, kept])
-
-
-def best_step(gram: Array, room: Array, damping: float = 1e-9) -> Array:
-    """The step within `room` (2, n) that makes the quadratic least."""
-    curvature, slope = gram[:-1, :-1], gram[:-1, -1]
-    # Parameters are in units of their typical size, so one without effect is held by the others' curvature.
-    norms = np.sqrt(
-        np.abs(curvature.diagonal()) + 1e-9 * np.abs(curvature.diagonal()).max(initial=0) + 1e-200
-    )
-    values, vectors = np.linalg.eigh(curvature / np.outer(norms, norms))
-    roots = np.sqrt(values.clip(min=0.0) + damping)
-    target = vectors.T @ (slope / norms) / roots
-    step = vectors @ (target / roots) / norms
-    if (step < room[0]).any() or (step > room[1]).any():
-        step = lsq_linear(roots[:, None] * vectors.T, target, room * norms, method="bvls").x / norms
-    return np.asarray(step)
 
 
 class Shooting:
@@ -249,7 +233,7 @@ class Shooting:
             gram = np.tensordot(self.weights(reachable), linear.grams, 1)
             gain, room = 0.0, self.room(estimate).clip(-1.0, 1.0)
             while gain <= 0 and damping < 100:
-                step = best_step(gram, room, damping)
+                (step,) = best_steps(gram[None], room, damping)
                 vector = np.clip([estimate.values[name] for name in names] + step * sizes, *limits)
                 starts = estimate.starts - linear.start_steps @ np.append(step, -1.0)
                 values = estimate.values | dict(zip(names, map(float, vector), strict=True))

@@ -35,11 +35,15 @@ def source(parameter: str = r"m.\1", present: Collection[str] = PARAMETERS) -> s
     """The terms with these parameters, as functions of `m`, which holds the values. No user's text enters."""
     parts = [part for part in PARTS if any(name in present for name in list(part.parameters)[: part.amounts])]
     head = "(m, q, v=0.0, drive=0.0, held=0.0, lane=0)"
-    names = rf"\b(gain|{'|'.join(PARAMETERS)})\b"
     return "".join(
-        f"def {name}{head}: return {re.sub(names, parameter, '0.0' if text == '0' else text)}\n"
+        f"def {name}{head}: return {_as_code(text, parameter)}\n"
         for name, text in _assembled(parts, present).items()
     )
+
+
+@cache
+def _as_code(formula: str, parameter: str) -> str:
+    return re.sub(rf"\b(gain|{'|'.join(PARAMETERS)})\b", parameter, "0.0" if formula == "0" else formula)
 
 
 def functions_for(m: Any, library: Any) -> Functions:
@@ -54,9 +58,15 @@ def _functions_with(present: tuple[str, ...], library: Any) -> Functions:
 
 def functions(library: Any, text: str) -> Functions:
     """The functions of a `source` by name, with that library's `sin`, `cos` and `exp`."""
+    return dict(_function(library, line) for line in text.splitlines())
+
+
+@cache
+def _function(library: Any, line: str) -> tuple[str, Callable[..., float]]:
+    """A fit tries a hundred sets of terms, and each differs from an earlier one in few formulas."""
     found: Functions = {}
-    exec(text, {"__name__": __name__, "sin": library.sin, "cos": library.cos, "exp": library.exp}, found)
-    return found
+    exec(line, {"__name__": __name__, "sin": library.sin, "cos": library.cos, "exp": library.exp}, found)
+    return found.popitem()
 
 
 def _assembled(parts: Sequence[BuiltInTerm], present: Collection[str]) -> dict[str, str]:
