@@ -175,8 +175,8 @@ def select(
             current = contender(problem, problem.unstuck(current.estimate))
 
     for term in reversed(added):
-        if "belt" in current.estimate.structure.terms and not simpler:
-            # Fits of two masses are slow, and most of their terms are plainly needed.
+        # Most terms are plainly needed, which spares a fit. No slope tells how it is without a saturation.
+        if not simpler and term != "saturation":
             ratios[term] = _forecast_without(problem, current, term)
             if ratios[term] < PLAINLY_NEEDED:
                 continue
