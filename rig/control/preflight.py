@@ -205,8 +205,12 @@ def _measured_gains(
                 raise
             return unchecked_gains(tuning.transmission, bandwidth)
     # Tuned gains lie at the edge of the margins, and a link's age may vary by a tick from day to day.
-    margins = loop_margins(tuning.gains, inertia, tuning.transmission, period, max(0.0, age - period))
-    if not force and not margins.meet(REQUIRED):
+    # With a belt, less delay can cost margin too.
+    margins, *nearby = (
+        loop_margins(tuning.gains, inertia, tuning.transmission, period, max(0.0, age + shift))
+        for shift in (0.0, -period, period)
+    )
+    if not (force or (margins.stable and any(each.meet(REQUIRED) for each in (margins, *nearby)))):
         raise InputError(
             f"With this model and link the gains give {margins}; required are {REQUIRED}. "
             f"Run `golfrig tune` again, or give --bandwidth as well. {_FORCE}"

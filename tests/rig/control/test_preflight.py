@@ -95,6 +95,17 @@ def test_rehearsal_has_the_measured_belt(on, identified, tuned):
         rig.run_controller(bench, model, Stiff, 1.0)
 
 
+@pytest.mark.system
+def test_tuned_gains_pass_on_their_own_link_though_a_quicker_one_would_cost_margin(on):
+    plant = hil_sim.plant(hil_sim.varied(hil_sim.plant("belt"), 1, 0.3), resonance=43.7728, delay=0.002)
+    bench = on(plant, seed=1)
+    model = rig.session(bench).model
+    tuning = rig.tune(bench, model).tuning
+    assert abs(rig.hold(bench, model, 0.3, 2.0, gains=tuning).error) < 1e-3
+    with pytest.raises(rig.InputError, match=r"Run `golfrig tune` again"):
+        rig.hold(bench, model, 0.3, 2.0, gains=replace(tuning, gains=replace(tuning.gains, bandwidth=20.0)))
+
+
 def test_rehearsal_keeps_up_with_a_fast_loop(on, identified):
     bench = on(hil_sim.plant("paper"), "odrive-serial", loop={"rate": 4000}, device={"baudrate": 12_000_000})
     assert abs(rig.hold(bench, identified("paper"), 0.2, 0.9).error) < 1e-3
