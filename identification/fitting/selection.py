@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from identification.fitting.cogging import RippleSearch
-from identification.fitting.shooting import Estimate, Linearisation, Shooting, Variant, best_steps
+from identification.fitting.shooting import Estimate, Linearisation, Shooting, Variant
+from identification.fitting.steps import best_steps
 from identification.model.custom import Term
 from identification.model.findings import Trial
 from identification.model.structure import Values, guesses_of, name_of, parameters_of

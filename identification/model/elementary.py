@@ -9,16 +9,13 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.polynomial import Chebyshev, Polynomial
 
-from identification.signals.record import Array
-
 inlined = register_jitable(forceinline=True, error_model="numpy", fastmath={"contract"})
 
 
 def _series(first: int, stride: int, domain: tuple[float, float]) -> tuple[float, ...]:
     """Six coefficients that stand in for 1/first!, 1/(first + stride)!, and so on without end."""
     taylor = Polynomial([1 / math.factorial(first + stride * n) for n in range(16)])
-    shorter: Array = Chebyshev.interpolate(taylor, 5, domain).convert(kind=Polynomial).coef
-    return tuple(shorter.tolist())
+    return tuple(map(float, Chebyshev.interpolate(taylor, 5, domain).convert(kind=Polynomial).coef))
 
 
 # Each function's first term is apart, so that it is exact at 0.

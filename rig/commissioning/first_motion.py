@@ -4,10 +4,10 @@ from typing import Any
 
 from controllers.law import Measurement
 from rig.config.bench import BenchConfig
-from rig.config.bounds import BRAKE_RATE
+from rig.config.bounds import BRAKE_RATE, LIGHTEST
 from rig.loop.probe import Probe
 from rig.safety.brake import damped
-from rig.safety.motion import LIGHTEST, Follower
+from rig.safety.motion import Follower
 
 MOVED = 0.012
 """Radians that are surely motion: more than a belt's stretch, or the sway of a resting club."""

@@ -110,4 +110,7 @@ def breakaway(side: Ramp, model: RoughModel, gear_ratio: float) -> float:
     if model.coulomb < model.gravity_torque * MOVED:
         return model.coulomb / gear_ratio  # So free a club never stands still enough to show an onset.
     gravity = model.gravity_torque * math.sin(side.position - model.hanging) / gear_ratio
-    return max(0.0, math.copysign(1.0, side.onset_torque) * (side.onset_torque - gravity))
+    # A soft belt winds up before the club moves, which looks like an onset below the sliding friction.
+    return max(
+        model.coulomb / gear_ratio, math.copysign(1.0, side.onset_torque) * (side.onset_torque - gravity)
+    )

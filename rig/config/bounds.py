@@ -9,6 +9,10 @@ BRAKE_RATE = 8.0
 REACTION_TIME = 0.01
 """Seconds allowed for the speed estimate and the link, before the braking torque starts to rise."""
 
+HEAVIEST = 3.0
+LIGHTEST = 1 / 200
+"""The range of true inertias that is allowed for, as factors on `axis.inertia`."""
+
 
 @dataclass(frozen=True, slots=True)
 class Bounds:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rig.config.bench import ROBOT_INERTIA, BenchConfig
+from rig.config.bounds import HEAVIEST
 from rig.config.excitation import WIDEBAND_END, Excitation
 from rig.config.tables import checked, read_toml, suggestion
 from rig.errors import InputError
@@ -81,8 +82,12 @@ def belt_runs(
 
 def widest_swing(config: BenchConfig, speed_per_angle: float = 4.0) -> float | None:
     """Rad, for a swing that is to reveal the gear ratio. None if the limits leave too little room for one."""
-    limits, (low, high) = config.limits, config.limits.range
-    angle = min(1.0, 0.6 * min(-low, high), 0.6 * limits.velocity / speed_per_angle)
+    bounds = config.bounds()
+    room = min(-bounds.low, bounds.high)
+    angle = min(1.0, 0.6 * room, 0.6 * bounds.velocity / speed_per_angle)
+    # A weak motor cannot ease a swing, and the safety layer may leave room for the heaviest club.
+    while bounds.stopping_distance(angle * speed_per_angle, HEAVIEST * bounds.inertia) > 0.85 * room:
+        angle *= 0.98
     return round(angle, 2) if config.axis.gravity and angle >= _NARROWEST_SWING else None
 
 

@@ -2,8 +2,8 @@
 
 from math import copysign, cos, inf, pi, tau
 
-from rig.config.bounds import BRAKE_RATE, Bounds
-from rig.safety.motion import LIGHTEST, SLOW_LAG, Lag, Motion
+from rig.config.bounds import BRAKE_RATE, LIGHTEST, Bounds
+from rig.safety.motion import SLOW_LAG, Lag, Motion
 
 DAMPER_LAG = 0.03
 LONGEST = 5.0

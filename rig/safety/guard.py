@@ -3,10 +3,10 @@
 from dataclasses import replace
 from math import copysign, isfinite
 
-from rig.config.bounds import Bounds
+from rig.config.bounds import HEAVIEST, Bounds
 from rig.safety.brake import SLOW, Brake, hangs, short_of_a_fall
 from rig.safety.filter import heated, limited
-from rig.safety.motion import FAST_LAG, HEAVIEST, SLOW_LAG, Encoder, Motion
+from rig.safety.motion import FAST_LAG, SLOW_LAG, Encoder, Motion
 from rig.safety.plausibility import DeadStop, Overdraft, Strain
 from rig.safety.state import COMPLETED, Ending
 

@@ -2,7 +2,7 @@
 
 from math import cos, inf
 
-from rig.config.bounds import Bounds
+from rig.config.bounds import HEAVIEST, LIGHTEST, Bounds
 
 FAST_LAG = 0.003
 SLOW_LAG = 0.02
@@ -14,9 +14,6 @@ STRONGEST_GRAVITY = 150.0
 """Gravity torque per inertia, in 1/s²: that of a pendulum 6.5 cm long."""
 CLUB_GRAVITY = 50.0
 """That of a short club. It is allowed for on any axis, where it also covers cables and viscous friction."""
-HEAVIEST = 3.0
-LIGHTEST = 1 / 200
-"""The range of true inertias that is allowed for, as factors on `axis.inertia`."""
 TORQUE_DELAY = 0.006
 """Seconds by which a torque may act later than it is sent."""
 _TELLING_COUNTS = 2.0

@@ -127,11 +127,14 @@ def test_following_the_remedies_finds_the_zero_of_a_club_stuck_off_centre(checke
     [
         ("belt", {"velocity": 1.5}),
         ("pendulum", {"position": (-0.4, 1.0)}),
+        ("soft", {"torque": 0.15, "sustained_torque": 0.125}),
     ],
 )
 @pytest.mark.system
 def test_proposed_plan_stays_inside_tight_limits_unaided_and_identifies(checked, plant, limits):
     checkup, bench = checked(plant=plant, limits=limits)
+    truth = bench.simulator.parameters
+    assert checkup.measured["breakaway_forward"] >= 0.8 * truth.coulomb / truth.gear_ratio - 1e-4
     uneased = rig.Plan(tuple(run.model_copy(update={"ease": False}) for run in checkup.plan.runs))
     session = rig.session(bench, uneased)
     assert session.model.trusted
