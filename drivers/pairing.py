@@ -127,8 +127,9 @@ class Pairing:
         under_way, held, trips = self.under_way, self._held, self.trips
         repeat, after_copy = payload == self._payload, self._copy
         self._copy = copy = repeat and (self._changes.bit_count() > 2 or (after_copy and bool(held)))
-        self._changes = (self._changes << 1 | (not repeat)) & 0b1111
         close_behind = arrived - self._heard_at < self._leeway
+        if not (copy and close_behind):
+            self._changes = (self._changes << 1 | (not repeat)) & 0b1111
         self._payload, self._heard_at = payload, arrived
         if not under_way:
             return
@@ -149,6 +150,8 @@ class Pairing:
                 self._ambiguous += 1
                 usual = trip <= trips.late and self._streaming and self._ambiguous < _MOST_AMBIGUOUS
             if usual:
+                if copy and close_behind and self.paired:
+                    self.paired.pop()  # Its request slipped into the batch of this one.
                 self.paired.append((under_way.popleft(), arrived, payload))
                 trips.add(trip, not (self._streaming or doubtful))
                 return

@@ -180,7 +180,7 @@ class Engine:
             raise InputError(f"The run did not start. {law_failure(error).message}") from error
         if tuple(law.signals) != signals:
             raise InputError("The run did not start. The law changed its `signals`: set them before `start`.")
-        phase = self._phase()
+        phase = self._phase(self._timing.delivery)
         self._heed_stop()
         channel.state = after(channel.state, "arm")
         ending = Ending("crashed", "The loop failed.")
@@ -258,8 +258,9 @@ class Engine:
         position, time = await self._position()
         return Measurement(0.0, position, (position - before) / (time - began), 0.0, await self.age())
 
-    def _phase(self) -> float | None:
-        return quietest_phase(interruptions(), 1 / self._config.loop.rate) if self._real_time else None
+    def _phase(self, delivery: float | None = None) -> float | None:
+        period = 1 / self._config.loop.rate
+        return quietest_phase(interruptions(), period, delivery) if self._real_time else None
 
     def _heed_stop(self) -> None:
         if cause := self._channel.stop_cause:

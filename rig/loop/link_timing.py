@@ -32,6 +32,8 @@ class LinkTiming:
     """The spread of those nine, beyond what batching explains."""
     batch: float
     """The interval at which the adapter delivers, or 0 if it does so at once."""
+    delivery: float | None = None
+    """A time at which a batch came in."""
 
     def wait(self, period: float) -> float:
         """How long a tick may wait for a sample. After one batch, a torque would only catch the next."""
@@ -64,7 +66,11 @@ async def measure_link(driver: Driver, pace: Pace) -> LinkTiming | None:
     slowest = trips[len(trips) * 9 // 10 - 1]
     spread = slowest - trips[0]
     batch = _grid(arrivals, min(2.0 * spread, _LONGEST_BATCH)) if len(trips) > _REQUESTS // 2 else 0.0
-    return LinkTiming(statistics.median(trips), slowest, max(spread - batch, 0.0), batch)
+    # Each arrival was noticed a little late, and some much too late.
+    last = arrivals[-1]
+    mean = sum(cmath.exp(1j * math.tau * (time - last) / batch) for time in arrivals[-8:]) if batch else 0
+    delivery = last + batch * cmath.phase(mean) / math.tau if batch else None
+    return LinkTiming(statistics.median(trips), slowest, max(spread - batch, 0.0), batch, delivery)
 
 
 def _grid(times: list[float], longest: float) -> float:

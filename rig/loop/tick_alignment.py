@@ -2,6 +2,7 @@
 
 A kernel's timer interrupts come at a divisor of 1 kHz, and so do a hypervisor's. A loop at 1 kHz therefore
 meets them on the same spot again and again: if that is its deadline, a run is late from start to end.
+Likewise, requests that go out just as an adapter's batch does keep slipping into the next one.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ _SHORTEST_GAP = 5e-6
 _LONGEST_GAP = 50e-6
 """A longer interruption counts as this long, so that one stall does not outweigh a timer."""
 _CANDIDATES = 40
+_AFTER_DELIVERY = (0.2, 0.5)
+"""The part of the interval between two batches in which a tick may start."""
 
 Interruption = tuple[float, float]
 """Time and length."""
@@ -32,9 +35,20 @@ def interruptions() -> list[Interruption]:
     return found
 
 
-def quietest_phase(heard: Sequence[Interruption], period: float) -> float | None:
-    """The time, less whole periods, that is farthest from what was heard. None if nothing was."""
+def quietest_phase(
+    heard: Sequence[Interruption], period: float, delivery: float | None = None
+) -> float | None:
+    """The time, less whole periods, that is farthest from what was heard. None if any will do.
+
+    `delivery` is a time at which the adapter passed on a batch.
+    """
     cycle = _cycle(period)
+    phases = [cycle * step / _CANDIDATES for step in range(_CANDIDATES)]
+    if delivery is not None:
+        first, last = _AFTER_DELIVERY
+        phases = [phase for phase in phases if first <= (phase - delivery) / cycle % 1.0 <= last]
+    elif not heard:
+        return None
     blur = (cycle / _CANDIDATES) ** 2
 
     def disturbance(phase: float) -> float:
@@ -43,9 +57,7 @@ def quietest_phase(heard: Sequence[Interruption], period: float) -> float | None
             for time, length in heard
         )
 
-    return (
-        min((cycle * step / _CANDIDATES for step in range(_CANDIDATES)), key=disturbance) if heard else None
-    )
+    return min(phases, key=disturbance)
 
 
 def first_deadline(now: float, period: float, phase: float | None) -> float:

@@ -40,3 +40,10 @@ def test_interruptions_are_the_jumps_of_the_clock(monkeypatch):
     times = (count * 1e-6 + 30e-6 * (count > 1000) for count in range(30_000))
     monkeypatch.setattr(tick_alignment, "monotonic", times.__next__)
     assert tick_alignment.interruptions() == [pytest.approx((0.001, 31e-6))]
+
+
+@pytest.mark.parametrize("delivery", [5000.0001, 5000.0004, 5000.0007])
+@pytest.mark.parametrize("noisy", [False, True])
+def test_ticks_start_well_before_the_adapters_next_batch(delivery, noisy):
+    phase = quietest_phase(timer(0.0, 0.001) if noisy else [], 0.001, delivery)
+    assert 190e-6 < (first_deadline(5001.0, 0.001, phase) - delivery) % 0.001 < 510e-6
