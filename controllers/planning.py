@@ -31,8 +31,8 @@ _HURRIES = (*(0.88**step for step in range(14)), 1.2, 1.5, 2.0)
 """Durations of a stroke, as multiples of the best one: short for tight angles, long for a low slew."""
 _FIRMNESSES = (1.1, 1.4, 1.8)
 """Rates of a run-up that keeps the belt loaded, as multiples of the free swing's."""
-_FALL = 1.15
-"""Radians of that swing's phase, up to the ball."""
+_FALL = 1.0
+"""Radians of that swing's phase, up to the ball. With more, the onset is abrupt and the teeth rattle."""
 
 
 class _Piece(NamedTuple):
