@@ -107,10 +107,9 @@ def rough_model(run: Run, gear_ratio: float) -> RoughModel | None:
 
 def breakaway(side: Ramp, model: RoughModel, gear_ratio: float) -> float:
     """The motor torque that overcomes dry friction, without what gravity added where the club stood."""
+    sliding = model.coulomb / gear_ratio
     if model.coulomb < model.gravity_torque * MOVED:
-        return model.coulomb / gear_ratio  # So free a club never stands still enough to show an onset.
+        return sliding  # So free a club never stands still enough to show an onset.
     gravity = model.gravity_torque * math.sin(side.position - model.hanging) / gear_ratio
     # A soft belt winds up before the club moves, which looks like an onset below the sliding friction.
-    return max(
-        model.coulomb / gear_ratio, math.copysign(1.0, side.onset_torque) * (side.onset_torque - gravity)
-    )
+    return max(sliding, math.copysign(1.0, side.onset_torque) * (side.onset_torque - gravity))

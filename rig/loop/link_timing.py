@@ -66,11 +66,15 @@ async def measure_link(driver: Driver, pace: Pace) -> LinkTiming | None:
     slowest = trips[len(trips) * 9 // 10 - 1]
     spread = slowest - trips[0]
     batch = _grid(arrivals, min(2.0 * spread, _LONGEST_BATCH)) if len(trips) > _REQUESTS // 2 else 0.0
-    # Each arrival was noticed a little late, and some much too late.
-    last = arrivals[-1]
-    mean = sum(cmath.exp(1j * math.tau * (time - last) / batch) for time in arrivals[-8:]) if batch else 0
-    delivery = last + batch * cmath.phase(mean) / math.tau if batch else None
+    delivery = _delivery(arrivals, batch) if batch else None
     return LinkTiming(statistics.median(trips), slowest, max(spread - batch, 0.0), batch, delivery)
+
+
+def _delivery(arrivals: list[float], batch: float) -> float:
+    """The mean place of the last few on their grid, since some were noticed much too late."""
+    last = arrivals[-1]
+    mean = sum(cmath.exp(1j * math.tau * (time - last) / batch) for time in arrivals[-8:])
+    return last + batch * cmath.phase(mean) / math.tau
 
 
 def _grid(times: list[float], longest: float) -> float:
