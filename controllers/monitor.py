@@ -30,6 +30,8 @@ _CREDIT_TIME = 2.0
 class Monitored(Wrapper):
     """A law, watched. Raises `LawAbortError` with the cause `oscillation` or `energy`."""
 
+    __slots__ = ("_energy", "_oscillation")
+
     def __init__(self, law: Law, mechanics: "Mechanics", envelope: Envelope, **notes: Any) -> None:
         """`notes` are kept with the run, beside the law's own description."""
         super().__init__(law)
@@ -58,7 +60,10 @@ class Monitored(Wrapper):
         energy.work += (position - energy.position) * (acted if acted == acted else measurement.torque)
         energy.position = position
         if measurement.time >= energy.due:
-            energy.judge(measurement, as_number(self.reference), as_number(self.energy))
+            reference, storage = self.reference, self.energy
+            if not type(reference) is type(storage) is float:
+                reference, storage = as_number(reference), as_number(storage)
+            energy.judge(measurement, reference, storage)
         return torque
 
     def describe(self) -> dict[str, Any]:
@@ -127,7 +132,7 @@ class _EnergyCheck:
         moved, self._judged_at = position - self._judged_at, position
         aimed, self._reference = abs(reference - self._reference), reference
         work, self.work = self.work, 0.0
-        if math.isnan(elapsed):
+        if elapsed != elapsed:
             self._stored = storage
             return
         if aimed > self._top * elapsed:

@@ -24,14 +24,15 @@ class Tracking(Law):
     With a belt in the model, the motor follows the path that takes the club along the reference.
     """
 
+    # The loop runs an unpickled copy, and Python reaches the other attributes of one far more slowly.
+    __slots__ = (
+        "_began", "_compliance", "_delay", "_eccentric", "_engaged", "_fed", "_feedback", "_integral",
+        "_lead", "_load", "_motor", "_path", "_period", "_settling", "_time", "club_position",
+        "club_velocity", "disturbance", "done", "energy", "gains", "mechanics", "reference",
+        "reference_velocity", "stretch",
+    )  # fmt: skip
+
     signals: tuple[str, ...] = ("reference_velocity", "disturbance", "stretch")
-    reference_velocity = 0.0
-    disturbance = 0.0
-    """N·m on the club that the model does not explain."""
-    stretch = 0.0
-    """rad by which the encoder is taken to be ahead of the club."""
-    club_position = club_velocity = 0.0
-    """With a belt in the model: estimates of the club's own motion, at the time of the measurement."""
     _plans_the_motor = True
 
     def __init__(
@@ -40,6 +41,14 @@ class Tracking(Law):
         self.mechanics = mechanics
         self.gains = gains
         self.trajectory = trajectory
+        self.reference, self.energy, self.done = Law.reference, Law.energy, Law.done
+        self.reference_velocity = 0.0
+        self.disturbance = 0.0
+        """N·m on the club that the model does not explain."""
+        self.stretch = 0.0
+        """rad by which the encoder is taken to be ahead of the club."""
+        self.club_position = self.club_velocity = 0.0
+        """With a belt in the model: estimates of the club's own motion, at the time of the measurement."""
         self._integral = integral
         self._delay = mechanics.delay if gains.delay is None else gains.delay
         self._compliance = mechanics.compliance if gains.compliance is None else gains.compliance
@@ -90,7 +99,8 @@ class Tracking(Law):
         inertia, observer, age = mechanics.inertia, feedback.observer, measurement.age
         time, lead = measurement.time - self._began, self._lead + age
         # From one torque to the next, whenever their measurements were taken.
-        elapsed, self._time = time + age - self._time, time + age
+        sent = time + age
+        elapsed, self._time = sent - self._time, sent
 
         position, velocity, acceleration = path.__call__(time + lead)
         self.reference_velocity = speed = velocity - lead * acceleration

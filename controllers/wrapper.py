@@ -8,6 +8,8 @@ from controllers.law import Law, Measurement, as_number, as_torque
 class Wrapper(Law):
     """Runs `law`, and records what it would record."""
 
+    __slots__ = ("_law", "done", "energy", "reference")
+
     def __init__(self, law: Law) -> None:
         self._law = law
         self._show()

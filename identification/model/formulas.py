@@ -43,6 +43,8 @@ def source(parameter: str = r"m.\1", present: Collection[str] = PARAMETERS) -> s
 
 @cache
 def _as_code(formula: str, parameter: str) -> str:
+    # Python is slow at powers, and at sums of a whole number and a float.
+    formula = re.sub(r"\bv\*\*2\b", "(v*v)", formula).replace("(1 ", "(1.0 ")
     return re.sub(rf"\b(gain|{'|'.join(PARAMETERS)})\b", parameter, "0.0" if formula == "0" else formula)
 
 

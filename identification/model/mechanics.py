@@ -14,8 +14,9 @@ CREEP = 1e-12
 
 
 class _Specialised:
-    __slots__ = ("_own",)
-    """The formulas' functions for one model. No field, so that copies and comparisons pass over it."""
+    """What follows from one model's fields. These are none, so copies and comparisons pass over them."""
+
+    __slots__ = ("_own", "_plain_friction")
 
 
 _FIELDS = [(name, float, parameter.absent) for name, parameter in PARAMETERS.items() if name != "inertia"]
@@ -50,9 +51,12 @@ class Mechanics(_Terms):  # type: ignore[misc]
 
     if TYPE_CHECKING:
         _own: Functions = field(init=False)
+        _plain_friction: bool = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_own", functions_for(self, math))
+        plain = not (self.custom_friction or self.gear_loss_share or self.belt_loss_share)
+        object.__setattr__(self, "_plain_friction", plain)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(type(self), **{each.name: getattr(self, each.name) for each in fields(self)}), ()
@@ -111,14 +115,11 @@ class Mechanics(_Terms):  # type: ignore[misc]
         """The torque `gain*u` that this motion takes. At v = 0 it holds no friction."""
         own = self._own
         smooth = self.inertia * acceleration + own["conservative"](self, q)
-        if self.custom_conservative:
+        if self.custom_conservative is not None:
             smooth += self.custom_conservative(q)
         if v == 0.0:
             return smooth
-        if self.custom_friction or self.gear_loss_share or self.belt_loss_share:
-            level = self._level(q, v, v, None, smooth)
-        else:
-            level = own["friction_level"](self, q, v)
+        level = own["friction_level"](self, q, v) if self._plain_friction else self._level(q, v, v, None, smooth)
         return smooth + level if v > 0.0 else smooth - level
 
     def _level(

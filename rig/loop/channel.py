@@ -5,6 +5,7 @@ Nothing is locked, so neither side ever waits for the other.
 
 import mmap
 import struct
+import sys
 from collections.abc import Callable
 
 from rig.runs.columns import COLUMNS
@@ -18,8 +19,11 @@ WRITTEN, READ, LOOP_PULSE, SUPERVISOR_PULSE, STOP, CUT, STATE, IN_LAW, DISARMING
 _HEADER = 128
 SIZE = _HEADER + (8 << 20)
 
-pack_columns = struct.Struct(f"<{len(COLUMNS)}d").pack
-"""A sample is these bytes, and those of the law's signals."""
+
+def packer(count: int) -> Callable[..., bytes]:
+    """Of little-endian doubles. A sample is those of `COLUMNS`, and then those of the law's signals."""
+    # Native doubles are copied whole, the others byte by byte.
+    return struct.Struct(f"{'@' if sys.byteorder == 'little' else '<'}{count}d").pack
 
 
 class Channel:
@@ -41,16 +45,17 @@ class Channel:
     def writer(self) -> Callable[[bytes], None]:
         """For the loop, once per run: a function that adds a sample unless the ring is full."""
         words, memory, size, capacity = self.words, self._memory, self._size, self.capacity
-        written = full_at = words[WRITTEN]
+        written = clear_until = words[WRITTEN]
 
         def put(sample: bytes) -> None:
-            nonlocal written, full_at
-            if written == full_at:
-                full_at = words[READ] + capacity
-                if written == full_at:
+            nonlocal written, clear_until
+            if written == clear_until:
+                place = written % capacity
+                clear_until = min(words[READ], written - place) + capacity
+                if written == clear_until:
                     return
-            start = _HEADER + written % capacity * size
-            memory[start : start + size] = sample
+                memory.seek(_HEADER + place * size)
+            memory.write(sample)
             words[WRITTEN] = written = written + 1
 
         return put

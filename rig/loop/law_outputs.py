@@ -7,6 +7,7 @@ from math import nan
 from operator import attrgetter
 
 from controllers.law import Law, LawAbortError, as_number
+from rig.loop.channel import packer
 from rig.safety.state import Ending
 
 _OURS = ("rig", "controllers", "identification", "drivers", "hil_sim")
@@ -33,7 +34,7 @@ def signal_reader(law: Law) -> Callable[[], bytes]:
 
     if len(names) < 2:
         return one_by_one
-    read, pack = attrgetter(*names), struct.Struct(f"<{len(names)}d").pack
+    read, pack = attrgetter(*names), packer(len(names))
 
     def all_at_once() -> bytes:
         try:

@@ -1,20 +1,20 @@
 """A run's rows. Each holds what its tick did and the sample taken during it, which may arrive much later."""
 
+import sys
 from collections import deque
 from collections.abc import Callable
-from math import inf, nan
-from operator import itemgetter
+from math import nan
 
-from rig.loop.channel import pack_columns
+from rig.loop.channel import packer
 from rig.runs.columns import COLUMNS
 
-TICK = ("start", "tick", "torque", "torque_time", "lateness", "work", "limited", "braking", "drive_limited")
 Tick = tuple[float, int, float, float, float, float, bool, bool, bool]
-SEEN = ("time", "round_trip", "position", "velocity", "measured_torque", "missing")
-Seen = tuple[float, float, float, float, float, bool]
+"""Start, number, torque, torque time, lateness and work; whether it was limited, braking, drive-limited."""
+Seen = tuple[float, float, float, float, float]
+"""Time, round trip, position, velocity and measured torque."""
 Outputs = tuple[float, float, bytes]
 """The law's reference, energy and packed signals."""
-_in_order = itemgetter(*map((*TICK, *SEEN, "reference", "energy").index, COLUMNS))
+_pack = packer(len(COLUMNS))
 
 
 class Rows:
@@ -22,7 +22,7 @@ class Rows:
         self.blank: Outputs = (nan, nan, blank_signals)
         self.waiting: deque[Tick] = deque()
         """Ticks whose sample has not come yet."""
-        self.end: float = inf
+        self.end = sys.maxsize
         """The first tick that is not recorded."""
         self._put, self._period = put, period
         self._torque = 0.0
@@ -36,21 +36,42 @@ class Rows:
             torque = tick[2]
         return torque
 
+    def add(self, tick: Tick, seen: Seen | None, outputs: Outputs) -> None:
+        """Take a tick, and the newest sample that arrived in it."""
+        if seen is not None and not self.waiting and tick[0] <= seen[0] < tick[0] + self._period:
+            self._write(tick, seen, outputs)
+            return
+        self.waiting.append(tick)
+        if seen is not None:
+            self.fill(seen, outputs)
+
     def fill(self, seen: Seen, outputs: Outputs) -> None:
         """Write the row of this sample. Earlier ones have lost theirs."""
         waiting, time = self.waiting, seen[0]
-        while waiting and waiting[0][0] + self._period <= time:
+        while waiting and time >= (start := waiting[0][0]):
+            if time < start + self._period:
+                self._write(waiting.popleft(), seen, outputs)
+                return
             self._give_up_first()
-        if waiting and time >= waiting[0][0]:
-            tick = waiting.popleft()
-            self._torque = tick[2]
-            if tick[1] < self.end:
-                self._put(pack_columns(*_in_order(tick + seen + outputs)) + outputs[2])
 
     def finish(self) -> None:
         while self.waiting:
             self._give_up_first()
 
     def _give_up_first(self) -> None:
-        start, _, _, _, lateness, *_ = self.waiting[0]
-        self.fill((start + max(lateness, 0.0), nan, nan, nan, nan, True), self.blank)
+        start, _, _, _, lateness, *_ = tick = self.waiting.popleft()
+        self._write(tick, (start + max(lateness, 0.0), nan, nan, nan, nan), self.blank)
+
+    def _write(self, tick: Tick, seen: Seen, outputs: Outputs) -> None:
+        _, number, torque, torque_time, lateness, work, limited, braking, drive_limited = tick
+        time, round_trip, position, velocity, measured = seen
+        reference, energy, signals = outputs
+        self._torque = torque
+        if number < self.end:
+            columns = _pack(
+                number, time, position, velocity, torque, reference, energy, measured, lateness, round_trip,
+                work, 0.0 if position == position else 1.0, 1.0 if limited else 0.0, 1.0 if braking else 0.0,
+                torque_time, 1.0 if drive_limited else 0.0,
+            )  # fmt: skip
+            put = self._put
+            put(columns + signals)

@@ -46,6 +46,7 @@ class Ticks:
         self.load = 0.0
         """Mean square torque; it outlasts a run, as a motor's heat does."""
         self._heated_at = driver.link.now()
+        self._too_slow = 2.0 * longest_round_trip(driver)
         self._slow_looks = 0
 
     async def run(self, law: Law, duration: float, phase: float | None, inertia: float | None) -> Ending:
@@ -56,7 +57,7 @@ class Ticks:
         now, pace, words = driver.link.now, self._pace, channel.words
         axis = self._axis.serving(law) if isinstance(law, EffortProbe) else self._axis
         sample, command, listen = axis.sample, axis.command, driver.listen
-        held_back, deaf = driver.command_delay * period, (1.0 - REPLY_SHARE) * period
+        held_back, deaf = bool(driver.command_delay), (1.0 - REPLY_SHARE) * period
         torque_of, read_signals = law.__call__, signal_reader(law)
         rows = Rows(channel.writer(), period, blank_signals(law))
         last_tick = round(duration * rate)
@@ -72,7 +73,8 @@ class Ticks:
         recording_cost = work = round_trip = 0.0
 
         while not guard.over:
-            deadline = origin + tick * period
+            due = tick * period
+            deadline = origin + due
             try:
                 await listen(deadline - deaf)
                 await pace(deadline)
@@ -86,7 +88,7 @@ class Ticks:
                 samples, lateness = [], 0.0
                 guard.cut(Ending(error.cause, str(error)))
             answered = now()
-            torque_time = (deadline + lateness + held_back if held_back else answered) - origin
+            torque_time = (deadline + lateness + period if held_back else answered) - origin
 
             if guard.ending is not None:
                 if channel.state is State.RUNNING:
@@ -107,13 +109,13 @@ class Ticks:
 
             request, outputs, newest = guard.torque, rows.blank, None
             for time, round_trip, position, measured in samples:
-                if newest:
+                if newest is not None:
                     rows.fill(newest, outputs)
                 time -= origin
                 acted = rows.torque_before(time) if waiting else request
                 guard.sample(time, position, acted)
-                newest = (time, round_trip, position, encoder.velocity, measured, position != position)
-            if newest and time >= 0.0 and guard.ending is None and not guard.over:
+                newest = (time, round_trip, position, encoder.velocity, measured)
+            if newest is not None and time >= 0.0 and guard.ending is None and not guard.over:
                 seen.time, seen.position, seen.velocity = time, position, encoder.velocity
                 seen.torque, seen.age, seen.acted = request, torque_time - time, acted
                 words[IN_LAW] = 1
@@ -121,7 +123,10 @@ class Ticks:
                     wanted, reference, energy = torque_of(seen), law.reference, law.energy
                     if not type(wanted) is type(reference) is type(energy) is float:
                         wanted, reference, energy = as_torque(wanted), as_number(reference), as_number(energy)
-                    request, outputs, done = wanted, (reference, energy, read_signals()), bool(law.done)
+                    outputs = (reference, energy, read_signals())
+                    if law.done:
+                        done = True
+                    request = wanted
                 except (Exception, SystemExit) as error:
                     guard.stop(law_failure(error))
                 words[IN_LAW] = 0
@@ -137,18 +142,17 @@ class Ticks:
 
             commanded = now()
             work, braking = decided - answered + recording_cost, guard.ending is not None
-            waiting.append((
-                tick * period - 1e-9, tick, sent, torque_time if held_back else decided - origin, lateness,
-                work, torque != request and not braking, braking, driver.limited,
-            ))  # fmt: skip
-            if newest:
-                rows.fill(newest, outputs)
+            did = (
+                due - 1e-9, tick, sent, torque_time if held_back else decided - origin, lateness, work,
+                torque != request and not braking, braking, driver.limited,
+            )  # fmt: skip
+            rows.add(did, newest, outputs)
             recording_cost = now() - commanded
             tick += 1
 
         rows.finish()
         self.load, self._heated_at = guard.load, now()
-        return replace(guard.outcome(), ticks=int(min(tick, rows.end)), origin=origin)
+        return replace(guard.outcome(), ticks=min(tick, rows.end), origin=origin)
 
     async def _lead_in(self, phase: float | None) -> tuple[float, Measurement]:
         """Tick with zero torque until requests are under way and the club's speed is known.
@@ -172,7 +176,7 @@ class Ticks:
         return deadline, Measurement(time - deadline, position, (position - before) / (time - began), 0.0)
 
     def _look_at_link(self, round_trip: float) -> Ending | None:
-        self._slow_looks = self._slow_looks + 1 if round_trip > 2.0 * longest_round_trip(self._driver) else 0
+        self._slow_looks = self._slow_looks + 1 if round_trip > self._too_slow else 0
         if self._slow_looks < _MOST_SLOW_LOOKS:
             return None
         return Ending(

@@ -6,7 +6,7 @@ from math import copysign, isfinite
 from rig.config.bounds import HEAVIEST, Bounds
 from rig.safety.brake import SLOW, Brake, hangs, short_of_a_fall
 from rig.safety.filter import heated, limited
-from rig.safety.motion import FAST_LAG, SLOW_LAG, Encoder, Motion
+from rig.safety.motion import SLOW_LAG, Encoder, Motion
 from rig.safety.plausibility import DeadStop, Overdraft, Strain
 from rig.safety.state import COMPLETED, Ending
 
@@ -85,6 +85,7 @@ class Guard:
         self._silence = self._gaps = 0
         self._most_silence = max(2, round(bounds.link_timeout / bounds.period))
         self._long_gap = max(LONG_GAP, 3.5 * bounds.period)
+        self._safe_speed = SAFE_SHARE * bounds.velocity
         # Spares most ticks the exact test: no stop from within the speed limit takes longer per rad/s.
         self._longest_stop = (
             bounds.stopping_distance(bounds.velocity, HEAVIEST * bounds.inertia) / bounds.velocity
@@ -133,10 +134,11 @@ class Guard:
         else:
             self._gaps = 0
         self._last_tick = now
-        if self.ending is None and not self.over:
-            self.ending = self._violation(request, now)
-        if self.ending is not None and not self.over:
-            request = self._braking_torque()
+        if not self.over:
+            if self.ending is None:
+                self.ending = self._violation(request, now)
+            if self.ending is not None:
+                request = self._braking_torque()
         self.torque = torque = 0.0 if self.over else limited(request, self.torque, self._bounds)
         return torque
 
@@ -172,18 +174,17 @@ class Guard:
 
     def _velocity(self) -> float:
         """The quick estimate, drawn to the slow one by as much as a single count can throw it off."""
-        encoder = self.encoder
-        noise = encoder.step / FAST_LAG
-        return min(max(self._motion.speed.middle, encoder.velocity - noise), encoder.velocity + noise)
+        quick, noise = self.encoder.velocity, self.encoder.noise
+        return min(max(self._motion.speed.middle, quick - noise), quick + noise)
 
     def _violation(self, request: float, now: float) -> Ending | None:
         if not isfinite(request):
             return Ending("non_finite_torque", f"The torque law returned {request}. Mend the law.")
         bounds, encoder = self._bounds, self.encoder
         position, age = encoder.position, now - encoder.time
-        speed = abs(encoder.velocity) + 2.0 * encoder.step / FAST_LAG
+        speed = abs(encoder.velocity) + 2.0 * encoder.noise
         reach = speed * (age + self._longest_stop)
-        if speed <= SAFE_SHARE * bounds.velocity and self._low + reach <= position <= self._high - reach:
+        if speed <= self._safe_speed and self._low + reach <= position <= self._high - reach:
             return None
         velocity = self._velocity()
         soon = velocity + self._motion.speed.slope * (age + BRAKE_REACTION)

@@ -26,29 +26,27 @@ _WEIGHT_DOUBT = 2.0
 
 
 class Lag:
-    """Two first-order lags in a row. `middle` is the first one's output."""
+    """Two first-order lags in a row. `middle` is the first one's output, and `slope` the second one's rate."""
 
-    __slots__ = ("_time", "middle", "value")
+    __slots__ = ("_time", "middle", "slope", "value")
 
     def __init__(self, time: float, value: float) -> None:
         self._time = time
         self.middle = self.value = value
+        self.slope = 0.0
 
     def update(self, signal: float, elapsed: float) -> float:
         share = elapsed / (self._time + elapsed)
         self.middle = middle = self.middle + (signal - self.middle) * share
         self.value = value = self.value + (middle - self.value) * share
+        self.slope = (middle - value) / self._time
         return value
-
-    @property
-    def slope(self) -> float:
-        return (self.middle - self.value) / self._time
 
 
 class Encoder:
     """Follows each sample."""
 
-    __slots__ = ("_finest", "last_moved", "last_velocity", "position", "step", "time", "velocity")
+    __slots__ = ("_finest", "last_moved", "last_velocity", "noise", "position", "step", "time", "velocity")
 
     def __init__(self, time: float, position: float, velocity: float) -> None:
         self.time = self.last_moved = time
@@ -56,20 +54,26 @@ class Encoder:
         self.velocity = self.last_velocity = velocity
         self.step = 0.0
         """The smallest change seen so far, which is one count or more. 0 until there is one."""
+        self.noise = 0.0
+        """How far one `step` throws `velocity` off."""
         self._finest = JUMP
 
     def update(self, time: float, position: float) -> bool:
         """False, with the sample left out, if no club can have got there."""
         elapsed, velocity, moved = time - self.time, self.velocity, position - self.position
         surprise = moved - velocity * elapsed
-        if not abs(surprise) <= JUMP + (abs(velocity) + 0.5 * PLAUSIBLE_ACCELERATION * elapsed) * elapsed:
+        if not (
+            (size := abs(surprise)) <= JUMP
+            or size <= JUMP + (abs(velocity) + 0.5 * PLAUSIBLE_ACCELERATION * elapsed) * elapsed
+        ):
             return False
         self.time, self.position = time, position
         self.velocity = velocity = velocity + surprise / (FAST_LAG + elapsed)
-        if moved:
+        if moved != 0.0:
             self.last_moved, self.last_velocity = time, velocity
             if abs(moved) < self._finest:
                 self.step = self._finest = abs(moved)
+                self.noise = self.step / FAST_LAG
         return True
 
 
@@ -91,41 +95,47 @@ class Motion:
         self.position = position
         self._stated = bounds.inertia
         self._gravity = STRONGEST_GRAVITY if bounds.gravity else 0.0
-        self._first, self._first_velocity = position, velocity
+        self._first, self._first_cosine, self._first_square = position, cos(position), velocity * velocity
         self._weight = inf
         self._known = self._least = inertia or inf
         self.shown = self._known
         """The bound at top speed. Earlier ones are closer under friction, but a belt makes them too low."""
         self._most_earned = 0.0
+        self._conclude()
 
     def update(self, position: float, elapsed: float, torque: float, step: float) -> None:
         """Take the mean `torque` at the club since the last call, and the encoder's `step`."""
         speed = self.speed.update((position - self.position) / elapsed, elapsed)
         self.position = position
         power = self.torque.update(torque, elapsed) * speed + TORQUE_DELAY * abs(self.torque.slope * speed)
-        self.work += power * elapsed
-        risen = cos(self._first) - cos(position)
-        # From where it began too, because the zero may be a little off.
-        surely_risen = min(risen, 1.0 - cos(position - self._first))
-        if surely_risen > _SURE_RISE and self.work > 0.0:
-            self._weight = min(self._weight, _WEIGHT_DOUBT * self.work / surely_risen)
+        self.work = work = self.work + power * elapsed
+        if work <= 0.0:
+            return
+        risen = self._first_cosine - cos(position)
+        if risen > _SURE_RISE:
+            # From where it began too, because the zero may be a little off.
+            surely_risen = 1.0 - cos(position - self._first)
+            if risen < surely_risen:
+                surely_risen = risen
+            if surely_risen > _SURE_RISE and (weight := _WEIGHT_DOUBT * work / surely_risen) < self._weight:
+                self._weight = weight
+                self._conclude()
         if abs(speed) * SLOW_LAG > _TELLING_COUNTS * step:
-            earned = 0.5 * (speed * speed - self._first_velocity**2) + self._gravity * min(risen, 0.0)
-            if earned > self._most_earned and self.work > 0.0:
-                self._most_earned, self.shown = earned, min(self.work / earned, self._known)
+            earned = 0.5 * (speed * speed - self._first_square)
+            if risen < 0.0:
+                earned += self._gravity * risen
+            if earned > self._most_earned:
+                self._most_earned, self.shown = earned, min(work / earned, self._known)
                 self._least = min(self._least, self.shown) if earned > _SURE_ENERGY else self.shown
+                self._conclude()
 
-    @property
-    def heavy(self) -> float:
+    def _conclude(self) -> None:
+        self.heavy = min(max(self.shown, self._stated), HEAVIEST * self._stated)
         """The inertia to leave room for."""
-        return min(max(self.shown, self._stated), HEAVIEST * self._stated)
-
-    @property
-    def stiffness(self) -> float:
-        """The most gravity torque that the club can have, by its inertia and by the work that raised it."""
-        return max(
+        self.stiffness = max(
             min(self._gravity * min(self.shown, self.heavy), self._weight), CLUB_GRAVITY * self._stated
         )
+        """The most gravity torque that the club can have, by its inertia and by the work that raised it."""
 
     @property
     def light(self) -> float:

@@ -1,9 +1,12 @@
-"""Whether a free club, read by a sound encoder, could have moved so. No test assumes a size of rig."""
+"""Whether a free club, read by a sound encoder, could have moved so. No test assumes a size of rig.
+
+These tests run in the loop, where a comparison costs a fraction of a call of `min` or `max`.
+"""
 
 from math import cos, sqrt
 
 from rig.config.bounds import Bounds
-from rig.safety.motion import FAST_LAG, STRONGEST_GRAVITY, Encoder, Lag, Motion
+from rig.safety.motion import STRONGEST_GRAVITY, Encoder, Lag, Motion
 
 DEAD_STOP_TIME = 0.02
 DEAD_STOP_SPEED = 0.25
@@ -37,14 +40,19 @@ class DeadStop:
     def found(self, encoder: Encoder, motion: Motion) -> bool:
         if encoder.last_moved != self._since:
             self._since = encoder.last_moved
-            torque, speed = motion.torque, abs(motion.speed.value)
-            steady = abs(torque.middle - torque.value) <= 0.1 * abs(torque.value)
-            # Within one count, a coarse encoder hides a whole turn-around.
-            hidden = 2.0 * sqrt(STRONGEST_GRAVITY * encoder.step)
-            least = max(hidden, DEAD_STOP_SPEED if steady else STEPPED_DEAD_STOP_SPEED)
-            last = abs(encoder.last_velocity) - encoder.step / FAST_LAG
-            self._armed = speed > least and last > 0.4 * speed
+            speed = abs(motion.speed.value)
+            self._armed = speed > DEAD_STOP_SPEED and _needs_time_to_stop(speed, encoder, motion.torque)
         return self._armed and encoder.time - self._since > DEAD_STOP_TIME
+
+
+def _needs_time_to_stop(speed: float, encoder: Encoder, torque: Lag) -> bool:
+    steady = abs(torque.middle - torque.value) <= 0.1 * abs(torque.value)
+    return (
+        (steady or speed > STEPPED_DEAD_STOP_SPEED)
+        # Within one count, a coarse encoder hides a whole turn-around.
+        and speed > 2.0 * sqrt(STRONGEST_GRAVITY * encoder.step)
+        and abs(encoder.last_velocity) - encoder.noise > 0.4 * speed
+    )
 
 
 class Strain:
@@ -65,11 +73,13 @@ class Strain:
         drift = stiffness * abs(self._speed.update(velocity, elapsed)) * elapsed
         slow = self._torque.update(torque, elapsed)
         fading = self._flex * FLEX_MEMORY / (FLEX_MEMORY + elapsed)
-        self._flex = max(fading, FLEX_SHARE * abs(torque - self._torque.middle))
-        band = self._friction + motion.heavy * abs(self._speed.slope) + self._flex + 0.5 * stiffness * step
-        self._least = max(self._least - drift, slow - band)
-        self._most = min(self._most + drift, slow + band)
-        return self._least > self._most
+        flex = FLEX_SHARE * abs(torque - self._torque.middle)
+        self._flex = flex = flex if flex > fading else fading
+        band = self._friction + motion.heavy * abs(self._speed.slope) + flex + 0.5 * stiffness * step
+        least, most = self._least - drift, self._most + drift
+        self._least = least = least if least > slow - band else slow - band
+        self._most = most = most if most < slow + band else slow + band
+        return least > most
 
 
 class Overdraft:
@@ -86,14 +96,15 @@ class Overdraft:
         motion = self._motion
         given, self._work = motion.work - self._work, motion.work
         reserve = self._reserve + given
-        self._strongest = max(self._strongest, abs(motion.torque.value))
+        if (torque := abs(motion.torque.value)) > self._strongest:
+            self._strongest = torque
         self._indebted *= DEBT_MEMORY / (DEBT_MEMORY + elapsed)
         if reserve < 0.0:
             reserve *= PUSH_MEMORY / (PUSH_MEMORY + elapsed)
             if given < 0.0 and reserve < -SLIGHT_ANGLE * self._strongest:
                 self._indebted += elapsed
-        else:
-            reserve -= max(0.0, reserve - self._most_energy()) * elapsed / (HIDDEN_ENERGY_TIME + elapsed)
+        elif (hidden := reserve - self._most_energy()) > 0.0:
+            reserve -= hidden * elapsed / (HIDDEN_ENERGY_TIME + elapsed)
         self._reserve = reserve
         return reserve < -ENERGY_MARGIN * self._stated or self._indebted > LONGEST_DEBT
 
@@ -105,4 +116,5 @@ class Overdraft:
     def _most_energy(self) -> float:
         motion = self._motion
         raised = motion.stiffness * (1.0 - cos(motion.position)) if self._gravity else 0.0
-        return motion.heavy * motion.speed.value**2 + raised
+        speed = motion.speed.value
+        return motion.heavy * (speed * speed) + raised
