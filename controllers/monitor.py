@@ -141,7 +141,8 @@ class _EnergyCheck:
         given = self._given
         if given < 0.0:
             given *= _CREDIT_TIME / (_CREDIT_TIME + elapsed)
-        given += mechanics.gain * work - moved * mechanics.conservative(position - 0.5 * moved)
+        lifting = moved * mechanics.conservative(position - 0.5 * moved) if moved != 0.0 else 0.0
+        given += mechanics.gain * work - lifting
         # What is no longer in the club's motion has gone to friction.
         kinetic = 0.5 * mechanics.inertia * measurement.velocity * measurement.velocity
         self._given = given = kinetic if kinetic < given else given

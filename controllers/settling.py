@@ -1,6 +1,6 @@
 """The last milliradians: getting a stuck club to its target, and then leaving it alone."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 
 from controllers.observer import Observer
 
@@ -29,7 +29,7 @@ class Settling:
     overshoots: it hunts. Torques are per unit of inertia.
     """
 
-    def __init__(self, observer: Observer, position: float, breakaway: Callable[[int], float]) -> None:
+    def __init__(self, observer: Observer, position: float, breakaway: Mapping[int, float]) -> None:
         """`breakaway` is what the model expects it to take to move the club from the target, by direction."""
         self._breakaway = breakaway
         self._observer = observer
@@ -46,15 +46,15 @@ class Settling:
 
     def watch(self, position: float, elapsed: float) -> None:
         """Learn the size of an encoder count, and for how long the club has been still."""
-        step = abs(position - self._position)
-        self._position = position
-        if step < self._finest and step > 0.0:
-            self._count = self._finest = step
-            self._near = max(_NEAR, 0.6 * step)
-        if abs(position - self._anchor) > _PLAY:
-            self._anchor, self._still = position, 0.0
-        else:
-            self._still += elapsed
+        if position != self._position:
+            step, self._position = abs(position - self._position), position
+            if step < self._finest:
+                self._count = self._finest = step
+                self._near = max(_NEAR, 0.6 * step)
+            if abs(position - self._anchor) > _PLAY:
+                self._anchor, self._still = position, 0.0
+                return
+        self._still += elapsed
 
     def seen_error(self, error: float, elapsed: float) -> float:
         """The error to act on: none once the club has arrived, since friction then holds it."""
@@ -72,7 +72,7 @@ class Settling:
             return error
         stuck = self._still >= _PATIENCE
         if size <= near and (self._direction * error > -0.5 * near if self._direction else stuck):
-            self._arrive(self._breakaway(-1 if error > 0.0 else 1))
+            self._arrive(self._breakaway[-1 if error > 0.0 else 1])
             return 0.0
         if stuck:
             self._urge(error, elapsed)
@@ -88,7 +88,7 @@ class Settling:
 
     def _urge(self, error: float, elapsed: float) -> None:
         observer, direction = self._observer, -1 if error > 0.0 else 1
-        breakaway = self._breakaway(direction)
+        breakaway = self._breakaway[direction]
         if direction != self._direction:
             # Each overshoot halves the ramp, so it cannot sustain a cycle.
             self._eagerness *= 0.5 if self._direction else 1.0

@@ -62,6 +62,8 @@ class Tracking(Law):
         self.gains = gains_for(self.mechanics, self.gains, period, measurement.age)
         # A torque is held for a tick, so it should be right for the middle of that tick.
         self._lead = self._delay + 0.5 * period
+        mechanics, target = self.mechanics, self.trajectory.end
+        self._breakaway = {side: mechanics.breakaway(target, side) / mechanics.inertia for side in (-1, 1)}
         self._engaged = False
 
     def _engage(self, measurement: Measurement) -> None:
@@ -88,9 +90,6 @@ class Tracking(Law):
         rolloff = Rolloff(self.gains, self._period, bump)
         self._feedback = Feedback(self.gains, observer, rolloff, integral=self._integral)
         self._settling = Settling(observer, measurement.position, self._breakaway)
-
-    def _breakaway(self, direction: int) -> float:
-        return self.mechanics.breakaway(self._path.end, direction) / self.mechanics.inertia
 
     def __call__(self, measurement: Measurement) -> float:
         if not self._engaged:
