@@ -95,7 +95,8 @@ class Tracking(Law):
         if not self._engaged:
             self._engage(measurement)
         mechanics, feedback, path = self.mechanics, self._feedback, self._path
-        inertia, observer, age = mechanics.inertia, feedback.observer, measurement.age
+        inertia, observer = mechanics.inertia, feedback.observer
+        measured, age = measurement.position, measurement.age
         time, lead = measurement.time - self._began, self._lead + age
         # From one torque to the next, whenever their measurements were taken.
         sent = time + age
@@ -105,7 +106,7 @@ class Tracking(Law):
         self.reference_velocity = speed = velocity - lead * acceleration
         self.reference = reference = position - 0.5 * lead * (velocity + speed)
         position += observer.position
-        stretch = mechanics.encoder_error(measurement.position) if self._eccentric else 0.0
+        stretch = mechanics.encoder_error(measured) if self._eccentric else 0.0
         if (motor := self._motor) is not None:
             later, later_velocity, later_acceleration = path.__call__(time + lead + motor.ahead)
             feedforward = motor.torque(
@@ -120,7 +121,7 @@ class Tracking(Law):
                 in_belt = feedforward - self.gains.motor_share * inertia * acceleration
                 stretch += self._compliance * (in_belt - self._slow_load(elapsed))
         self.stretch = stretch
-        error = measurement.position - stretch - reference
+        error = measured - stretch - reference
 
         effort = 0.0
         if elapsed > 0.0:
@@ -129,7 +130,7 @@ class Tracking(Law):
             expected = fed + (0.5 - 0.5 * self._period / elapsed) * (feedforward - fed)
             effort = (mechanics.gain * measurement.torque - expected) / inertia
             if self._integral:
-                self._settling.watch(measurement.position, elapsed)
+                self._settling.watch(measured, elapsed)
                 if time >= path.duration:
                     error = self._settling.seen_error(error, elapsed)
         self._fed = feedforward

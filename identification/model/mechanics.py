@@ -119,7 +119,9 @@ class Mechanics(_Terms):  # type: ignore[misc]
             smooth += self.custom_conservative(q)
         if v == 0.0:
             return smooth
-        level = own["friction_level"](self, q, v) if self._plain_friction else self._level(q, v, v, None, smooth)
+        level = (
+            own["friction_level"](self, q, v) if self._plain_friction else self._level(q, v, v, None, smooth)
+        )
         return smooth + level if v > 0.0 else smooth - level
 
     def _level(

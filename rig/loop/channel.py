@@ -20,10 +20,10 @@ _HEADER = 128
 SIZE = _HEADER + (8 << 20)
 
 
-def packer(count: int) -> Callable[..., bytes]:
+def packer(layout: str) -> Callable[..., bytes]:
     """Of little-endian doubles. A sample is those of `COLUMNS`, and then those of the law's signals."""
     # Native doubles are copied whole, the others byte by byte.
-    return struct.Struct(f"{'@' if sys.byteorder == 'little' else '<'}{count}d").pack
+    return struct.Struct(("@" if sys.byteorder == "little" else "<") + layout).pack
 
 
 class Channel:

@@ -34,7 +34,7 @@ def signal_reader(law: Law) -> Callable[[], bytes]:
 
     if len(names) < 2:
         return one_by_one
-    read, pack = attrgetter(*names), packer(len(names))
+    read, pack = attrgetter(*names), packer(f"{len(names)}d")
 
     def all_at_once() -> bytes:
         try:

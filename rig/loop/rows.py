@@ -14,7 +14,6 @@ Seen = tuple[float, float, float, float, float]
 """Time, round trip, position, velocity and measured torque."""
 Outputs = tuple[float, float, bytes]
 """The law's reference, energy and packed signals."""
-_pack = packer(len(COLUMNS))
 
 
 class Rows:
@@ -25,6 +24,7 @@ class Rows:
         self.end = sys.maxsize
         """The first tick that is not recorded."""
         self._put, self._period = put, period
+        self._pack = packer(f"{len(COLUMNS)}d{len(blank_signals)}s")
         self._torque = 0.0
 
     def torque_before(self, time: float) -> float:
@@ -36,21 +36,27 @@ class Rows:
             torque = tick[2]
         return torque
 
-    def add(self, tick: Tick, seen: Seen | None, outputs: Outputs) -> None:
-        """Take a tick, and the newest sample that arrived in it."""
-        if seen is not None and not self.waiting and tick[0] <= seen[0] < tick[0] + self._period:
-            self._write(tick, seen, outputs)
-            return
-        self.waiting.append(tick)
-        if seen is not None:
-            self.fill(seen, outputs)
+    def write(self, tick: Tick, seen: Seen, outputs: Outputs) -> None:
+        """Write a tick's row. No earlier tick may still be waiting."""
+        _, number, torque, torque_time, lateness, work, limited, braking, drive_limited = tick
+        time, round_trip, position, velocity, measured = seen
+        reference, energy, signals = outputs
+        self._torque = torque
+        if number < self.end:
+            put, pack = self._put, self._pack
+            row = pack(
+                number, time, position, velocity, torque, reference, energy, measured, lateness, round_trip,
+                work, 0.0 if position == position else 1.0, 1.0 if limited else 0.0, 1.0 if braking else 0.0,
+                torque_time, 1.0 if drive_limited else 0.0, signals,
+            )  # fmt: skip
+            put(row)
 
     def fill(self, seen: Seen, outputs: Outputs) -> None:
         """Write the row of this sample. Earlier ones have lost theirs."""
         waiting, time = self.waiting, seen[0]
         while waiting and time >= (start := waiting[0][0]):
             if time < start + self._period:
-                self._write(waiting.popleft(), seen, outputs)
+                self.write(waiting.popleft(), seen, outputs)
                 return
             self._give_up_first()
 
@@ -60,18 +66,4 @@ class Rows:
 
     def _give_up_first(self) -> None:
         start, _, _, _, lateness, *_ = tick = self.waiting.popleft()
-        self._write(tick, (start + max(lateness, 0.0), nan, nan, nan, nan), self.blank)
-
-    def _write(self, tick: Tick, seen: Seen, outputs: Outputs) -> None:
-        _, number, torque, torque_time, lateness, work, limited, braking, drive_limited = tick
-        time, round_trip, position, velocity, measured = seen
-        reference, energy, signals = outputs
-        self._torque = torque
-        if number < self.end:
-            columns = _pack(
-                number, time, position, velocity, torque, reference, energy, measured, lateness, round_trip,
-                work, 0.0 if position == position else 1.0, 1.0 if limited else 0.0, 1.0 if braking else 0.0,
-                torque_time, 1.0 if drive_limited else 0.0,
-            )  # fmt: skip
-            put = self._put
-            put(columns + signals)
+        self.write(tick, (start + max(lateness, 0.0), nan, nan, nan, nan), self.blank)

@@ -142,11 +142,17 @@ class Ticks:
 
             commanded = now()
             work, braking = decided - answered + recording_cost, guard.ending is not None
+            start = due - 1e-9
             did = (
-                due - 1e-9, tick, sent, torque_time if held_back else decided - origin, lateness, work,
+                start, tick, sent, torque_time if held_back else decided - origin, lateness, work,
                 torque != request and not braking, braking, driver.limited,
             )  # fmt: skip
-            rows.add(did, newest, outputs)
+            if newest is not None and not waiting and start <= time < start + period:
+                rows.write(did, newest, outputs)
+            else:
+                waiting.append(did)
+                if newest is not None:
+                    rows.fill(newest, outputs)
             recording_cost = now() - commanded
             tick += 1
 

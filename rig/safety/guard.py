@@ -86,7 +86,7 @@ class Guard:
         self._most_silence = max(2, round(bounds.link_timeout / bounds.period))
         self._long_gap = max(LONG_GAP, 3.5 * bounds.period)
         self._safe_speed = SAFE_SHARE * bounds.velocity
-        # Spares most ticks the exact test: no stop from within the speed limit takes longer per rad/s.
+        # No stop from within the speed limit takes longer per rad/s.
         self._longest_stop = (
             bounds.stopping_distance(bounds.velocity, HEAVIEST * bounds.inertia) / bounds.velocity
         )
@@ -136,7 +136,18 @@ class Guard:
         self._last_tick = now
         if not self.over:
             if self.ending is None:
-                self.ending = self._violation(request, now)
+                # Far from every limit, a tick is spared the exact test.
+                encoder = self.encoder
+                speed = abs(encoder.velocity) + 2.0 * encoder.noise
+                reach = speed * (now - encoder.time + self._longest_stop)
+                if not isfinite(request):
+                    returned = f"The torque law returned {request}."
+                    self.ending = Ending("non_finite_torque", f"{returned} Mend the law.")
+                elif (
+                    speed > self._safe_speed
+                    or not self._low + reach <= encoder.position <= self._high - reach
+                ):
+                    self.ending = self._violation(now)
             if self.ending is not None:
                 request = self._braking_torque()
         self.torque = torque = 0.0 if self.over else limited(request, self.torque, self._bounds)
@@ -177,15 +188,9 @@ class Guard:
         quick, noise = self.encoder.velocity, self.encoder.noise
         return min(max(self._motion.speed.middle, quick - noise), quick + noise)
 
-    def _violation(self, request: float, now: float) -> Ending | None:
-        if not isfinite(request):
-            return Ending("non_finite_torque", f"The torque law returned {request}. Mend the law.")
+    def _violation(self, now: float) -> Ending | None:
         bounds, encoder = self._bounds, self.encoder
         position, age = encoder.position, now - encoder.time
-        speed = abs(encoder.velocity) + 2.0 * encoder.noise
-        reach = speed * (age + self._longest_stop)
-        if speed <= self._safe_speed and self._low + reach <= position <= self._high - reach:
-            return None
         velocity = self._velocity()
         soon = velocity + self._motion.speed.slope * (age + BRAKE_REACTION)
         if abs(velocity) > bounds.velocity or abs(soon) > RUNAWAY * bounds.velocity:

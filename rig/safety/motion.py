@@ -26,7 +26,7 @@ _WEIGHT_DOUBT = 2.0
 
 
 class Lag:
-    """Two first-order lags in a row. `middle` is the first one's output, and `slope` the second one's rate."""
+    """Two first-order lags in a row. `middle` is the first one's output, `slope` the last one's rate."""
 
     __slots__ = ("_time", "middle", "slope", "value")
 
