@@ -24,12 +24,12 @@ class Tracking(Law):
     With a belt in the model, the motor follows the path that takes the club along the reference.
     """
 
-    # The loop runs an unpickled copy, and Python reaches the other attributes of one far more slowly.
+    # The loop runs an unpickled copy, whose attributes Python reaches quickly only if they are slots.
     __slots__ = (
         "_began", "_compliance", "_delay", "_eccentric", "_engaged", "_fed", "_feedback", "_integral",
         "_lead", "_load", "_motor", "_path", "_period", "_settling", "_time", "club_position",
-        "club_velocity", "disturbance", "done", "energy", "gains", "mechanics", "reference",
-        "reference_velocity", "stretch",
+        "club_velocity", "disturbance", "energy", "gains", "mechanics", "reference", "reference_velocity",
+        "stretch",
     )  # fmt: skip
 
     signals: tuple[str, ...] = ("reference_velocity", "disturbance", "stretch")
@@ -41,7 +41,7 @@ class Tracking(Law):
         self.mechanics = mechanics
         self.gains = gains
         self.trajectory = trajectory
-        self.reference, self.energy, self.done = Law.reference, Law.energy, Law.done
+        self.reference, self.energy = Law.reference, Law.energy
         self.reference_velocity = 0.0
         self.disturbance = 0.0
         """N·m on the club that the model does not explain."""

@@ -14,7 +14,7 @@ CREEP = 1e-12
 
 
 class _Specialised:
-    """What follows from one model's fields. These are none, so copies and comparisons pass over them."""
+    """What follows from a model's fields. It is in no field, so copies and comparisons pass over it."""
 
     __slots__ = ("_own", "_plain_friction")
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from hil_sim import Simulator
 
 Settings = list[str] | None
-_REMARKS = {"watchdog": " (golfrig trips it on purpose before a run, to prove it)"}
+_REMARKS = {"watchdog": " (before a run golfrig trips it on purpose; during a run it is a fault)"}
 
 
 def sim(

@@ -21,7 +21,7 @@ SIZE = _HEADER + (8 << 20)
 
 
 def packer(layout: str) -> Callable[..., bytes]:
-    """Of little-endian doubles. A sample is those of `COLUMNS`, and then those of the law's signals."""
+    """A sample is little-endian doubles: those of `COLUMNS`, and then the law's signals."""
     # Native doubles are copied whole, the others byte by byte.
     return struct.Struct(("@" if sys.byteorder == "little" else "<") + layout).pack
 
@@ -49,6 +49,7 @@ class Channel:
 
         def put(sample: bytes) -> None:
             nonlocal written, clear_until
+            # At the ring's end, or at the last sample that was known to be read.
             if written == clear_until:
                 place = written % capacity
                 clear_until = min(words[READ], written - place) + capacity

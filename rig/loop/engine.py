@@ -258,7 +258,7 @@ class Engine:
         position, time = await self._position()
         return Measurement(0.0, position, (position - before) / (time - began), 0.0, await self.age())
 
-    def _phase(self, delivery: float | None = None) -> float | None:
+    def _phase(self, delivery: float | None) -> float | None:
         period = 1 / self._config.loop.rate
         return quietest_phase(interruptions(), period, delivery) if self._real_time else None
 

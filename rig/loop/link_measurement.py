@@ -46,7 +46,7 @@ async def survey(
     config: BenchConfig,
     open_link: Callable[[], Link],
     pace: Pace,
-    phase: Callable[[], float | None],
+    phase: Callable[[float | None], float | None],
     examine: bool,
 ) -> Survey:
     """Without `examine` the drive's status is not asked for, because a watchdog test may enable it."""
@@ -66,7 +66,7 @@ async def survey(
             found.age = timing.age(period, driver.command_delay)
             found.objection = arming.link_objection(driver, timing)
             if not found.objection:
-                await _time_ticks(driver, link, pace, period, phase(), found)
+                await _time_ticks(driver, link, pace, period, phase(timing.delivery), found)
             # On a wire that is too slow, a drive that is fine may seem not to respond.
             if examine and not arming.link_objection(driver, None):
                 found.status = await driver.status()

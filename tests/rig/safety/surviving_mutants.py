@@ -22,6 +22,8 @@ if __name__ == "__main__":
     listed = {line for line in LISTED.read_text(encoding="utf-8").splitlines() if line and line[0] != "#"}
     results = [line.strip().split(": ") for line in sys.stdin if ": " in line]
     alive = {change(mutant) for mutant, status in results if status not in ("killed", "timeout")}
-    print(*sorted(alive - listed), sep="\n")
+    print(
+        *sorted(alive - listed), *(f"No longer needed: {line}" for line in sorted(listed - alive)), sep="\n"
+    )
     print(f"{len(results)} mutants, {len(alive & listed)} equivalent, {len(alive - listed)} unexplained")
     sys.exit(not results or bool(alive - listed))

@@ -59,6 +59,12 @@ def test_run_stops_exactly_where_a_late_sample_leaves_just_room_to_brake(bounds,
     assert found == [None, "position_limit"]
 
 
+def test_room_to_brake_does_not_depend_on_the_clock_s_zero(bounds):
+    guard = Guard(bounds, -7.0, 2.4, 3.0)
+    guard.permit(0.0, -7.0)
+    assert guard.ending.cause == "position_limit"
+
+
 def test_club_outside_the_limits_is_stopped_even_on_its_way_back(bounds):
     assert [verdict(bounds, position, -1.0) for position in (2.5, 2.51)] == [None, "position_limit"]
     assert [verdict(bounds, position, 1.0) for position in (-2.0, -2.01)] == [None, "position_limit"]

@@ -8,7 +8,7 @@ from rig.safety.motion import Encoder, Follower, Lag, Motion
 
 def test_lag_trails_a_ramp_by_its_two_time_constants():
     lag = Lag(0.02, 3.0)
-    assert (lag.middle, lag.value) == (3.0, 3.0)
+    assert (lag.middle, lag.value, lag.slope) == (3.0, 3.0, 0.0)
     for tick in range(1, 1001):
         value = lag.update(3.0 + 0.002 * tick, 0.001)
     assert (lag.middle, value, lag.value, lag.slope) == pytest.approx((4.96, 4.92, 4.92, 2.0))

@@ -24,13 +24,14 @@ def test_dead_stop_takes_more_speed_when_the_torque_has_just_changed(bounds, cha
     assert stops_dead(bounds, -1.01 * slowest, change) and not stops_dead(bounds, 0.99 * slowest, change)
 
 
-@pytest.mark.parametrize(("returned", "overdrawn"), [(5.28, False), (5.38, True)])
-def test_energy_that_the_club_s_state_cannot_hold_is_soon_forgotten(bounds, returned, overdrawn):
+@pytest.mark.parametrize("given", [10.0, 0.5])
+@pytest.mark.parametrize(("more", "overdrawn"), [(0.28, False), (0.38, True)])
+def test_energy_that_the_club_s_state_cannot_hold_is_soon_forgotten(bounds, given, more, overdrawn):
     motion = Motion(0.0, 0.0, bounds)
     overdraft = Overdraft(motion, bounds)
-    motion.work += 10.0
+    motion.work += given
     assert not overdraft.found(0.2)
-    motion.work -= returned
+    motion.work -= 0.5 * given + more
     assert overdraft.found(0.0) == overdrawn
 
 
