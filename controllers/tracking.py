@@ -7,7 +7,7 @@ from controllers.belt import MotorPath
 from controllers.design import gains_for
 from controllers.feedback import Feedback
 from controllers.gains import Gains
-from controllers.law import Law, Measurement
+from controllers.law import Law, Measurement, quicken
 from controllers.observer import Observer
 from controllers.rolloff import Rolloff
 from controllers.settling import Settling
@@ -24,13 +24,7 @@ class Tracking(Law):
     With a belt in the model, the motor follows the path that takes the club along the reference.
     """
 
-    # The loop runs an unpickled copy, whose attributes Python reaches quickly only if they are slots.
-    __slots__ = (
-        "_began", "_compliance", "_delay", "_eccentric", "_engaged", "_fed", "_feedback", "_integral",
-        "_lead", "_load", "_motor", "_path", "_period", "_settling", "_time", "club_position",
-        "club_velocity", "disturbance", "energy", "gains", "mechanics", "reference", "reference_velocity",
-        "stretch",
-    )  # fmt: skip
+    __slots__ = ("energy", "reference")
 
     signals: tuple[str, ...] = ("reference_velocity", "disturbance", "stretch")
     _plans_the_motor = True
@@ -58,6 +52,8 @@ class Tracking(Law):
             self.signals += ("club_position", "club_velocity")
 
     def start(self, measurement: Measurement, period: float) -> None:
+        quicken(self)
+        self.reference, self.energy = Law.reference, Law.energy
         self._period = period
         self.gains = gains_for(self.mechanics, self.gains, period, measurement.age)
         # A torque is held for a tick, so it should be right for the middle of that tick.

@@ -2,19 +2,20 @@
 
 from typing import Any
 
-from controllers.law import Law, Measurement, as_number, as_torque
+from controllers.law import Law, Measurement, as_number, as_torque, quicken
 
 
 class Wrapper(Law):
     """Runs `law`, and records what it would record."""
 
-    __slots__ = ("_law", "done", "energy", "reference")
+    __slots__ = ("done", "energy", "reference")
 
     def __init__(self, law: Law) -> None:
         self._law = law
         self._show()
 
     def start(self, measurement: Measurement, period: float) -> None:
+        quicken(self)
         self._law.start(measurement, period)
         self._show()
 

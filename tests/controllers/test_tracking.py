@@ -1,3 +1,4 @@
+import copy
 import random
 import subprocess
 import sys
@@ -7,7 +8,17 @@ import numpy as np
 import pytest
 
 import hil_sim
-from controllers import PD, GravityPD, Knot, Tracking, Trajectory, default_gains, plan_move, plan_stroke
+from controllers import (
+    PD,
+    GravityPD,
+    Knot,
+    Monitored,
+    Tracking,
+    Trajectory,
+    default_gains,
+    plan_move,
+    plan_stroke,
+)
 from controllers.observer import Observer
 
 
@@ -153,3 +164,21 @@ def test_gear_losses_are_fed_forward(simulate, robot, envelope):
         return abs(impact_speed(simulate(measuring, plant, 4.0)) / 3 - 1)
 
     assert error(geared) < 0.002 < 0.02 < error(replace(geared, gear_loss_share=0.0))
+
+
+class Logging(Tracking):
+    """As a user would keep a file out of the loop's process."""
+
+    def __getstate__(self):
+        return {name: value for name, value in vars(self).items() if name != "log"}
+
+
+class Watched(Monitored):
+    __getstate__ = Logging.__getstate__
+
+
+def test_subclass_that_chooses_its_own_state_runs_the_same_as_a_copy(simulate, robot, envelope):
+    law = Watched(Logging(robot, default_gains(), plan_move(robot, envelope, 0.0, 0.6)), robot, envelope)
+    law.log = sys.stderr
+    copied, original = (simulate(each, hil_sim.plant("paper"), 0.3) for each in (copy.deepcopy(law), law))
+    assert np.array_equal(copied.position, original.position) and copied.position[-1] > 0.01
