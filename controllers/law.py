@@ -101,9 +101,8 @@ class Law(ABC):
 
 
 def quicken(law: Law) -> None:
-    """Let Python 3.11 reach a law's attributes by its quick path, which saves a tenth of a tick's work.
+    """Let Python 3.11 reach a law's settings by its quick path, which an unpickled dictionary closes.
 
-    The path is closed to an unpickled object's own dictionary, and to a name that the class has a value for.
-    Such names are made slots. Settings are not, because a subclass's `__getstate__` would lose them.
+    Slots are quicker still, but a subclass's `__getstate__` may lose them. So they hold only what a run sets.
     """
     law.__dict__ = dict(law.__dict__)

@@ -30,6 +30,8 @@ _CREDIT_TIME = 2.0
 class Monitored(Wrapper):
     """A law, watched. Raises `LawAbortError` with the cause `oscillation` or `energy`."""
 
+    __slots__ = ("_energy", "_oscillation")
+
     def __init__(self, law: Law, mechanics: "Mechanics", envelope: Envelope, **notes: Any) -> None:
         """`notes` are kept with the run, beside the law's own description."""
         super().__init__(law)

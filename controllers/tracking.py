@@ -24,7 +24,11 @@ class Tracking(Law):
     With a belt in the model, the motor follows the path that takes the club along the reference.
     """
 
-    __slots__ = ("energy", "reference")
+    __slots__ = (
+        "_began", "_engaged", "_fed", "_feedback", "_lead", "_load", "_path", "_period", "_settling", "_time",
+        "club_position", "club_velocity", "disturbance", "energy", "reference", "reference_velocity",
+        "stretch",
+    )  # fmt: skip
 
     signals: tuple[str, ...] = ("reference_velocity", "disturbance", "stretch")
     _plans_the_motor = True
@@ -35,6 +39,16 @@ class Tracking(Law):
         self.mechanics = mechanics
         self.gains = gains
         self.trajectory = trajectory
+        self._integral = integral
+        self._delay = mechanics.delay if gains.delay is None else gains.delay
+        self._compliance = mechanics.compliance if gains.compliance is None else gains.compliance
+        self._motor = MotorPath(mechanics) if mechanics.resonance and self._plans_the_motor else None
+        self._eccentric = bool(mechanics.eccentricity_sine or mechanics.eccentricity_cosine)
+        if self._motor:
+            self.signals += ("club_position", "club_velocity")
+        self._clear()
+
+    def _clear(self) -> None:
         self.reference, self.energy = Law.reference, Law.energy
         self.reference_velocity = 0.0
         self.disturbance = 0.0
@@ -43,23 +57,14 @@ class Tracking(Law):
         """rad by which the encoder is taken to be ahead of the club."""
         self.club_position = self.club_velocity = 0.0
         """With a belt in the model: estimates of the club's own motion, at the time of the measurement."""
-        self._integral = integral
-        self._delay = mechanics.delay if gains.delay is None else gains.delay
-        self._compliance = mechanics.compliance if gains.compliance is None else gains.compliance
-        self._motor = MotorPath(mechanics) if mechanics.resonance and self._plans_the_motor else None
-        self._eccentric = bool(mechanics.eccentricity_sine or mechanics.eccentricity_cosine)
-        if self._motor:
-            self.signals += ("club_position", "club_velocity")
 
     def start(self, measurement: Measurement, period: float) -> None:
         quicken(self)
-        self.reference, self.energy = Law.reference, Law.energy
+        self._clear()
         self._period = period
         self.gains = gains_for(self.mechanics, self.gains, period, measurement.age)
         # A torque is held for a tick, so it should be right for the middle of that tick.
         self._lead = self._delay + 0.5 * period
-        mechanics, target = self.mechanics, self.trajectory.end
-        self._breakaway = {side: mechanics.breakaway(target, side) / mechanics.inertia for side in (-1, 1)}
         self._engaged = False
 
     def _engage(self, measurement: Measurement) -> None:
@@ -85,7 +90,9 @@ class Tracking(Law):
         bump = (self.mechanics.gain * measurement.torque - self._fed) / self.mechanics.inertia
         rolloff = Rolloff(self.gains, self._period, bump)
         self._feedback = Feedback(self.gains, observer, rolloff, integral=self._integral)
-        self._settling = Settling(observer, measurement.position, self._breakaway)
+        mechanics, target = self.mechanics, self._path.end
+        breakaway = {side: mechanics.breakaway(target, side) / mechanics.inertia for side in (-1, 1)}
+        self._settling = Settling(observer, measurement.position, breakaway)
 
     def __call__(self, measurement: Measurement) -> float:
         if not self._engaged:
