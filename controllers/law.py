@@ -98,11 +98,3 @@ class Law(ABC):
     def describe(self) -> dict[str, Any]:
         """Name and settings, as JSON values, for the run's metadata."""
         return {"name": type(self).__name__}
-
-
-def quicken(law: Law) -> None:
-    """Let Python 3.11 reach a law's settings by its quick path, which an unpickled dictionary closes.
-
-    Slots are quicker still, but a subclass's `__getstate__` may lose them. So they hold only what a run sets.
-    """
-    law.__dict__ = dict(law.__dict__)

@@ -30,7 +30,7 @@ _CREDIT_TIME = 2.0
 class Monitored(Wrapper):
     """A law, watched. Raises `LawAbortError` with the cause `oscillation` or `energy`."""
 
-    __slots__ = ("_energy", "_oscillation")
+    __slots__ = ("_parts",)
 
     def __init__(self, law: Law, mechanics: "Mechanics", envelope: Envelope, **notes: Any) -> None:
         """`notes` are kept with the run, beside the law's own description."""
@@ -41,12 +41,12 @@ class Monitored(Wrapper):
 
     def start(self, measurement: Measurement, period: float) -> None:
         super().start(measurement, period)
-        self._oscillation = _OscillationCheck(self._envelope.torque)
-        self._energy = _EnergyCheck(self._mechanics, self._envelope.velocity)
+        swings = _OscillationCheck(self._envelope.torque)
+        self._parts = self._law, swings, _EnergyCheck(self._mechanics, self._envelope.velocity)
 
     def __call__(self, measurement: Measurement) -> float:
         # Most ticks only add up and compare. They do so here, since each further call costs a microsecond.
-        law, swings, energy = self._law, self._oscillation, self._energy
+        law, swings, energy = self._parts
         torque = law.__call__(measurement)
         if type(torque) is not float:
             torque = as_torque(torque)

@@ -7,7 +7,7 @@ from controllers.belt import MotorPath
 from controllers.design import gains_for
 from controllers.feedback import Feedback
 from controllers.gains import Gains
-from controllers.law import Law, Measurement, quicken
+from controllers.law import Law, Measurement
 from controllers.observer import Observer
 from controllers.rolloff import Rolloff
 from controllers.settling import Settling
@@ -24,10 +24,12 @@ class Tracking(Law):
     With a belt in the model, the motor follows the path that takes the club along the reference.
     """
 
+    # The loop runs an unpickled copy, whose attributes Python reaches quickly only if they are slots.
+    # A subclass's `__getstate__` may lose slots, so they hold only what a run sets.
     __slots__ = (
-        "_began", "_engaged", "_fed", "_feedback", "_lead", "_load", "_path", "_period", "_settling", "_time",
-        "club_position", "club_velocity", "disturbance", "energy", "reference", "reference_velocity",
-        "stretch",
+        "_began", "_compliance", "_delay", "_eccentric", "_engaged", "_fed", "_feedback", "_lead", "_load",
+        "_motor", "_path", "_period", "_settling", "_time", "club_position", "club_velocity", "disturbance",
+        "energy", "reference", "reference_velocity", "stretch",
     )  # fmt: skip
 
     signals: tuple[str, ...] = ("reference_velocity", "disturbance", "stretch")
@@ -40,11 +42,12 @@ class Tracking(Law):
         self.gains = gains
         self.trajectory = trajectory
         self._integral = integral
-        self._delay = mechanics.delay if gains.delay is None else gains.delay
-        self._compliance = mechanics.compliance if gains.compliance is None else gains.compliance
-        self._motor = MotorPath(mechanics) if mechanics.resonance and self._plans_the_motor else None
-        self._eccentric = bool(mechanics.eccentricity_sine or mechanics.eccentricity_cosine)
-        if self._motor:
+        delay = mechanics.delay if gains.delay is None else gains.delay
+        compliance = mechanics.compliance if gains.compliance is None else gains.compliance
+        motor = MotorPath(mechanics) if mechanics.resonance and self._plans_the_motor else None
+        eccentric = bool(mechanics.eccentricity_sine or mechanics.eccentricity_cosine)
+        self._transmission = delay, compliance, motor, eccentric
+        if motor:
             self.signals += ("club_position", "club_velocity")
         self._clear()
 
@@ -59,8 +62,8 @@ class Tracking(Law):
         """With a belt in the model: estimates of the club's own motion, at the time of the measurement."""
 
     def start(self, measurement: Measurement, period: float) -> None:
-        quicken(self)
         self._clear()
+        self._delay, self._compliance, self._motor, self._eccentric = self._transmission
         self._period = period
         self.gains = gains_for(self.mechanics, self.gains, period, measurement.age)
         # A torque is held for a tick, so it should be right for the middle of that tick.
@@ -68,11 +71,11 @@ class Tracking(Law):
         self._engaged = False
 
     def _engage(self, measurement: Measurement) -> None:
-        self._engaged = True
+        self._engaged, mechanics = True, self.mechanics
         self._began, self._time, self._load = measurement.time, measurement.age, 0.0
         self._path = self.trajectory.starting_from(measurement.position, measurement.velocity)
         position, velocity, acceleration = self._path(0.0)
-        stretch = self.mechanics.encoder_error(measurement.position)
+        stretch = mechanics.encoder_error(measurement.position)
         if self._motor:
             self._motor.begin(position, velocity, acceleration)
             stretch += self._motor.twist
@@ -85,14 +88,15 @@ class Tracking(Law):
         )
         position, velocity, acceleration = self._path(self._lead + measurement.age)
         motion = position + observer.position, velocity, acceleration
-        self._fed = self._motor.torque(0.0, motion, motion) if self._motor else self._feedforward(*motion)
+        self._fed = (
+            self._motor.torque(0.0, motion, motion) if self._motor else self._feedforward(mechanics, *motion)
+        )
         # The filter starts from whatever makes the first torque equal to the one in force.
-        bump = (self.mechanics.gain * measurement.torque - self._fed) / self.mechanics.inertia
+        bump = (mechanics.gain * measurement.torque - self._fed) / mechanics.inertia
         rolloff = Rolloff(self.gains, self._period, bump)
         self._feedback = Feedback(self.gains, observer, rolloff, integral=self._integral)
-        mechanics, target = self.mechanics, self._path.end
-        breakaway = {side: mechanics.breakaway(target, side) / mechanics.inertia for side in (-1, 1)}
-        self._settling = Settling(observer, measurement.position, breakaway)
+        breakaway = {side: mechanics.breakaway(self._path.end, side) / mechanics.inertia for side in (-1, 1)}
+        self._settling = Settling(observer, measurement.position, breakaway) if self._integral else None
 
     def __call__(self, measurement: Measurement) -> float:
         if not self._engaged:
@@ -119,7 +123,7 @@ class Tracking(Law):
             )
             stretch += motor.twist_before(lead) - mechanics.compliance * self._slow_load(elapsed)
         else:
-            feedforward = self._feedforward(position, velocity, acceleration)
+            feedforward = self._feedforward(mechanics, position, velocity, acceleration)
             if self._compliance != 0.0:
                 in_belt = feedforward - self.gains.motor_share * inertia * acceleration
                 stretch += self._compliance * (in_belt - self._slow_load(elapsed))
@@ -132,10 +136,10 @@ class Tracking(Law):
             fed = self._fed
             expected = fed + (0.5 - 0.5 * self._period / elapsed) * (feedforward - fed)
             effort = (mechanics.gain * measurement.torque - expected) / inertia
-            if self._integral:
-                self._settling.watch(measured, elapsed)
+            if (settling := self._settling) is not None:
+                settling.watch(measured, elapsed)
                 if time >= path.duration:
-                    error = self._settling.seen_error(error, elapsed)
+                    error = settling.seen_error(error, elapsed)
         self._fed = feedforward
         command = feedback.step(elapsed, error, effort, age)
         self.disturbance = inertia * observer.disturbance
@@ -159,9 +163,9 @@ class Tracking(Law):
             "knots": [list(knot) for knot in self.trajectory.knots],
         }
 
-    def _feedforward(self, position: float, velocity: float, acceleration: float) -> float:
+    def _feedforward(self, m: "Mechanics", position: float, velocity: float, acceleration: float) -> float:
         """N·m on the club. Friction follows the reference's speed: fed the measured one, it adds energy."""
-        return self.mechanics.load_torque(position, velocity, acceleration)
+        return m.load_torque(position, velocity, acceleration)
 
 
 class PD(Tracking):
@@ -172,12 +176,12 @@ class PD(Tracking):
     def __init__(self, mechanics: "Mechanics", gains: Gains, trajectory: Trajectory) -> None:
         super().__init__(mechanics, gains, trajectory, integral=False)
 
-    def _feedforward(self, position: float, velocity: float, acceleration: float) -> float:
+    def _feedforward(self, m: "Mechanics", position: float, velocity: float, acceleration: float) -> float:
         return 0.0
 
 
 class GravityPD(PD):
     """The second baseline: `PD`, and the model's potential cancelled."""
 
-    def _feedforward(self, position: float, velocity: float, acceleration: float) -> float:
-        return self.mechanics.conservative(position)
+    def _feedforward(self, m: "Mechanics", position: float, velocity: float, acceleration: float) -> float:
+        return m.conservative(position)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from controllers.law import Law, Measurement, as_number, as_torque, quicken
+from controllers.law import Law, Measurement, as_number, as_torque
 
 
 class Wrapper(Law):
@@ -15,7 +15,6 @@ class Wrapper(Law):
         self._show()
 
     def start(self, measurement: Measurement, period: float) -> None:
-        quicken(self)
         self._law.start(measurement, period)
         self._show()
 
