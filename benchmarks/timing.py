@@ -1,6 +1,7 @@
 """The loop's timing beside other ways to pace a Python loop, and beside an older checkout, interleaved.
 
 python benchmarks/timing.py            # peers at 1 kHz
+python benchmarks/timing.py work --baseline CHECKOUT --rounds 20   # the loop's own work, as a ratio
 python benchmarks/timing.py rates      # the highest rate that is held
 python benchmarks/timing.py busy       # runs beside two busy processes
 python benchmarks/timing.py virtual    # speed of virtual time
@@ -127,6 +128,28 @@ def compare(protocol: str, checkouts: dict[str, Loop], rounds: int, seconds: flo
         )
 
 
+def work(protocol: str, checkouts: dict[str, Loop], rounds: int, seconds: float) -> None:
+    """A shared host changes its speed within seconds. So each run is compared with the one next to it."""
+    for moving in (False, True):
+        found: dict[str, list] = {name: [] for name in checkouts}
+        for turn in range(rounds):
+            pair = {
+                name: checkouts[name](protocol, seconds, moving) for name in sorted(found, reverse=turn % 2)
+            }
+            if not any(isinstance(result, str) for result in pair.values()):
+                for name, result in pair.items():
+                    row = figures([result], 1000.0)
+                    found[name].append((row["work µs"], row["mean work µs"]))
+        ours, theirs = np.array(found["golfrig"]), np.array(found["baseline"])
+        rows = {}
+        for name, mine, other in zip(("median tick", "mean tick"), ours.T, theirs.T, strict=True):
+            ratios = zip(
+                ("ratio, q1", "median", "q3"), np.percentile(mine / other, [25, 50, 75]), strict=True
+            )
+            rows[name] = {"golfrig µs": np.median(mine), "baseline µs": np.median(other), **dict(ratios)}
+        print_table(f"{protocol} {'moving' if moving else 'holding'}", rows)
+
+
 def rates(protocol: str, checkouts: dict[str, Loop], seconds: float) -> None:
     # A pseudo-terminal, like USB, has no baud rate.
     device = {"baudrate": 12_000_000} if protocol == "odrive-serial" else {}
@@ -170,12 +193,16 @@ def virtual(protocol: str, folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", nargs="?", choices=("peers", "rates", "busy", "virtual"), default="peers")
+    parser.add_argument(
+        "what", nargs="?", choices=("peers", "work", "rates", "busy", "virtual"), default="peers"
+    )
     parser.add_argument("--protocol", action="append", choices=hil_sim.PROTOCOLS)
     parser.add_argument("--baseline", type=Path, help="another checkout, with its .venv")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=5.0)
     arguments = parser.parse_args()
+    if arguments.what == "work" and not arguments.baseline:
+        parser.error("work needs --baseline")
     protocols = arguments.protocol or list(hil_sim.PROTOCOLS)
     pythons = {"golfrig": sys.executable}
     if arguments.baseline:
@@ -194,10 +221,11 @@ def main() -> None:
             busy(protocols, checkouts, arguments.rounds, arguments.seconds)
             return
         for protocol in protocols:
-            if arguments.what == "peers":
-                compare(protocol, checkouts, arguments.rounds, arguments.seconds)
-            else:
+            if arguments.what == "rates":
                 rates(protocol, checkouts, arguments.seconds)
+            else:
+                measure = compare if arguments.what == "peers" else work
+                measure(protocol, checkouts, arguments.rounds, arguments.seconds)
 
 
 if __name__ == "__main__":

@@ -109,9 +109,14 @@ class Tracking(Law):
         sent = time + age
         elapsed, self._time = sent - self._time, sent
 
-        position, velocity, acceleration = path.__call__(time + lead)
-        self.reference_velocity = speed = velocity - lead * acceleration
-        self.reference = reference = position - 0.5 * lead * (velocity + speed)
+        if time >= path.duration:
+            reference = position = path.end
+            speed = velocity = acceleration = 0.0
+        else:
+            position, velocity, acceleration = path.__call__(time + lead)
+            speed = velocity - lead * acceleration
+            reference = position - 0.5 * lead * (velocity + speed)
+        self.reference, self.reference_velocity = reference, speed
         position += observer.position
         stretch = mechanics.encoder_error(measured) if self._eccentric else 0.0
         if (motor := self._motor) is not None:

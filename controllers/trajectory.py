@@ -28,7 +28,7 @@ class Trajectory:
             raise ControlError("a trajectory needs at least one knot, and finite numbers in each")
         if self._times[0] != 0 or any(late <= early for early, late in pairwise(self._times)):
             raise ControlError("the knots of a trajectory must start at time 0 and follow in order of time")
-        self.duration, self.end, *motion = self.knots[-1]
+        self.duration, self.end, *motion = map(float, self.knots[-1])
         if any(motion):
             raise ControlError("a trajectory must end at rest: give its last knot no speed or acceleration")
         self._pieces = [_quintic(first, second) for first, second in pairwise(self.knots)]
