@@ -136,10 +136,12 @@ def work(protocol: str, checkouts: dict[str, Loop], rounds: int, seconds: float)
             pair = {
                 name: checkouts[name](protocol, seconds, moving) for name in sorted(found, reverse=turn % 2)
             }
-            if not any(isinstance(result, str) for result in pair.values()):
-                for name, result in pair.items():
-                    row = figures([result], 1000.0)
-                    found[name].append((row["work µs"], row["mean work µs"]))
+            if refusals := [result for result in pair.values() if isinstance(result, str)]:
+                print("A pair is left out, because a run was refused:", *refusals)
+                continue
+            for name, result in pair.items():
+                row = figures([result], 1000.0)
+                found[name].append((row["work µs"], row["mean work µs"]))
         ours, theirs = np.array(found["golfrig"]), np.array(found["baseline"])
         rows = {}
         for name, mine, other in zip(("median tick", "mean tick"), ours.T, theirs.T, strict=True):

@@ -60,10 +60,7 @@ class Monitored(Wrapper):
         energy.work += (position - energy.position) * (acted if acted == acted else measurement.torque)
         energy.position = position
         if measurement.time >= energy.due:
-            reference, storage = self.reference, self.energy
-            if not type(reference) is type(storage) is float:
-                reference, storage = as_number(reference), as_number(storage)
-            energy.judge(measurement, reference, storage)
+            energy.judge(measurement, as_number(self.reference), as_number(self.energy))
         return torque
 
     def describe(self) -> dict[str, Any]:
@@ -132,7 +129,7 @@ class _EnergyCheck:
         moved, self._judged_at = position - self._judged_at, position
         aimed, self._reference = abs(reference - self._reference), reference
         work, self.work = self.work, 0.0
-        if elapsed != elapsed:
+        if math.isnan(elapsed):
             self._stored = storage
             return
         if aimed > self._top * elapsed:

@@ -35,7 +35,7 @@ class Settling:
         self._observer = observer
         self._position = self._anchor = position
         self._count = self._still = 0.0
-        self._finest, self._near = _COARSEST_COUNT, _NEAR
+        self._near = _NEAR
         self._arrived = False
         self._lapses = 0
         self._eagerness = 1.0
@@ -48,9 +48,8 @@ class Settling:
         """Learn the size of an encoder count, and for how long the club has been still."""
         if position != self._position:
             step, self._position = abs(position - self._position), position
-            if step < self._finest:
-                self._count = self._finest = step
-                self._near = max(_NEAR, 0.6 * step)
+            if step < (self._count or _COARSEST_COUNT):
+                self._count, self._near = step, max(_NEAR, 0.6 * step)
             if abs(position - self._anchor) > _PLAY:
                 self._anchor, self._still = position, 0.0
                 return

@@ -44,6 +44,7 @@ class Rows:
         self._torque = torque
         if number < self.end:
             put, pack = self._put, self._pack
+            # In the order of `COLUMNS`.
             row = pack(
                 number, time, position, velocity, torque, reference, energy, measured, lateness, round_trip,
                 work, 0.0 if position == position else 1.0, 1.0 if limited else 0.0, 1.0 if braking else 0.0,
